@@ -61,7 +61,7 @@ def layout(*fields: tuple[Any, ...]) -> np.dtype[Any]:
     for name, *_ in fields:
         assert not hasattr(np.void, name), f"numpy has its own use for the name {name}"
         setattr(_Fields, name, property(operator.itemgetter(name), _setter(name)))
-    return np.dtype((_Fields, list(fields)), align=True)
+    return np.dtype((_Fields, list(fields)))
 
 
 def _setter(name: str) -> Callable[[Record, Any], None]:

@@ -27,15 +27,15 @@ MONITOR = layout(
     ("t", "f8"),
     ("clock", "f8"),  # time that never runs backwards or leaps, for trends
     ("cadence", "f8"),
-    ("by_row", "?"),  # the clock counts observations, as it must for waiting times
     ("budget", budget.BUDGET),
     ("evidence", "f8"),
+    ("by_row", "?"),  # the clock counts observations, as it must for waiting times
     ("armed", "?"),
     ("held", "?"),  # an alarm is being looked into: nothing is learned until the row `look`
     ("held_change", "?"),
+    ("hurried", "?"),  # another alarm is waiting behind this one
     ("look", "i8"),
     ("soonest_look", "i8"),
-    ("hurried", "?"),  # another alarm is waiting behind this one
     ("calm_from", "i8"),  # the row by which the change under way should have shown its size
     ("outlier_run", "i8"),  # signed by its side
     ("regimes", regimes.REGIMES),

@@ -26,16 +26,16 @@ REGIMES = layout(
     ("assigned", "i8"),
     ("probability", "f8"),
     ("unknown", "f8"),  # the chance of an outlier or a new regime
+    ("thorough", "?"),  # weigh even the readings that plainly fit
+    ("in_transit", "?"),
     ("posterior", "f8", MAX_REGIMES + 1),
     ("likelihood", "f8", MAX_REGIMES + 1),
     ("routine", "u1", MAX_REGIMES),
     ("visits", "f8", MAX_REGIMES),
     ("labels", "i8", MAX_REGIMES),  # a slot is reused once all are full; a label never is
     ("last_move", "i8"),
-    ("thorough", "?"),  # weigh even the readings that plainly fit
     ("furthest", "f8"),  # of the lanes from the current regime, in standard deviations
     ("rows_away", "i8"),  # in a row that did not fit the current regime
-    ("in_transit", "?"),
 )
 
 

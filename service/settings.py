@@ -17,7 +17,7 @@ from .engine.settings import Detection
 
 DAY = 86_400
 MEGABYTE = 1_000_000
-# One a core; more than eight would only contend for the interpreter lock.
+# One a core; the engine could not apply the verdicts of many more than eight.
 DEFAULT_WORKERS = min(os.cpu_count() or 1, 8)
 
 _Count = Annotated[int, Meta(ge=1)]

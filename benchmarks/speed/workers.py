@@ -1,8 +1,8 @@
 """Refits on several cores
 
 The engine takes the same streams, of 2,000 rows with one step each, with different numbers of
-refit threads. With none, refits run on the caller's thread. Both cores count as used if two
-threads finish at least 1.3 times as soon as one.
+worker processes. With none, the caller runs the refits itself. Both cores count as used if two
+workers finish at least 1.3 times as soon as one.
 """
 
 import time
@@ -23,17 +23,17 @@ def run(quick: bool) -> Results:
     seconds, outputs, table = {}, [], []
     for workers in (0, 1, 2, 4):
         refits = []
-        with Engine(workers=workers, on_refit=refits.append) as engine:
+        with Engine(on_refit=refits.append) as engine:
+            engine.start_workers(workers)
             began, used = time.perf_counter(), time.process_time()
             alerts = engine.feed(batch) + engine.finish()
             seconds[workers], used = time.perf_counter() - began, time.process_time() - used
         outputs.append(sorted(alerts, key=lambda alert: alert.stream))
-        took = seconds[workers]
-        table.append([workers, took, used / took, len(refits), 1000 * used / len(refits)])
-    header = ["Threads", "Seconds", "Cores busy", "Refits", "CPU ms a refit"]
+        table.append([workers, seconds[workers], len(refits), 1000 * used / len(refits)])
+    header = ["Workers", "Seconds", "Refits", "The caller's CPU ms a refit"]
     print_table(f"{len(series)} streams", header, table)
-    cells = f"{seconds[2]:.2f} s", f"one thread: {seconds[1]:.2f} s"
-    yield Figure("Speed with two threads", *cells, seconds[1] / seconds[2], 1.3)
+    cells = f"{seconds[2]:.2f} s", f"one worker: {seconds[1]:.2f} s"
+    yield Figure("Speed with two workers", *cells, seconds[1] / seconds[2], 1.3)
     same = bool(outputs[0]) and all(output == outputs[0] for output in outputs)
     counts = ", ".join(str(len(output)) for output in outputs)
     yield Fact("Identical alerts, field for field", f"{counts} alerts", same)

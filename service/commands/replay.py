@@ -56,7 +56,7 @@ def replay(
     ] = 50,
     workers: Annotated[
         int | None,
-        typer.Option(metavar="N", min=0, max=256, help="Threads for refits; one a core if unset."),
+        typer.Option(metavar="N", min=0, max=256, help="Refit processes; one a core if unset."),
     ] = None,
 ) -> None:
     """Find changes in recorded files, as the daemon would have.
@@ -122,9 +122,9 @@ def _play(
             print_alerts(alerts, format)
         for listener in (tally.add, *listeners):
             listener(alerts)
-        progress.show(recording.bytes_read, run.counters.observations)
+        progress.show(recording.bytes_read, run.engine.counters.observations)
     progress.clear()
-    for line in tally.summary(run.counters, len(run.streams)):
+    for line in tally.summary(run.engine.counters, len(run.streams)):
         note(line)
 
 

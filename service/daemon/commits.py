@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from concurrent import futures
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 
@@ -89,13 +90,19 @@ class Commits:
         """Starts to write the open group. If the caller is `idle`, it may write it itself."""
         assert not self.busy
         # Going through the other thread would take longer than a small commit does.
-        here = idle and self.urgent and self._open.size < _FULL_BYTES
+        here = idle and self.urgent and self._open.size < 2 * _FULL_BYTES
         self._sealed, self._open = self._open, _Pending()
         group = self._sealed.group
         if here:
             self._conclude(lambda: self._store.commit(group))
         else:
             self._start(group)
+
+    def make_way(self, seconds: float) -> None:
+        """Waits up to so long for the group that is being written."""
+        if self._writing:
+            futures.wait([self._writing], seconds)
+            self.follow_up()
 
     def follow_up(self, *, wait: bool = False) -> None:
         """Publishes and replies for a group that has been written, or retries one that failed."""

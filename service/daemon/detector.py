@@ -5,7 +5,6 @@ import sys
 import time
 from collections import Counter
 from collections.abc import Callable
-from functools import partial
 
 import msgspec
 
@@ -23,7 +22,7 @@ from .snapshots import Snapshots
 
 _BACKLOG_ROWS = 1_000_000  # waiting behind refits; beyond this, producers wait instead
 _LAPSE_SECONDS = 5.0  # a longer gap between ticks was our absence, not the sensors' silence
-_LONGEST_PAUSE = 0.02  # seconds for which a refit gives way to the socket loop at each stage
+_VERDICT_SECONDS = 0.0005  # of each turn, at least
 _EXPIRY_SECONDS = 60.0
 _EXPIRED_A_GROUP = 1000
 _TOTALS = ("late", "missing", "refused", "refits_failed", "refits_unconverged")
@@ -34,23 +33,23 @@ class Detector:
 
     def __init__(self, settings: Settings, hub: Hub, quota: StreamQuota) -> None:
         self._hub, self._quota = hub, quota
+        self._workers = settings.daemon.workers or DEFAULT_WORKERS
         self._digest = _digest(settings)
         self._idle_seconds = settings.daemon.idle_days * DAY
         self.engine = Engine(
             settings.detection_for,
-            workers=settings.daemon.workers or DEFAULT_WORKERS,
-            wake=hub.wakeup.ring,
-            pause=partial(hub.at_leisure.wait, _LONGEST_PAUSE),
             on_refit=self._on_refit,
+            on_unsaved=lambda streams: self.snapshots.note(streams),
             on_refused=self._on_refused,
             max_streams=sys.maxsize,  # the quota sees to that
         )
+        quota.knows = self.engine.knows
         journal_limit = int(settings.daemon.journal_megabytes * MEGABYTE)
         self.snapshots = Snapshots(self.engine.export, hub.store.ledger, journal_limit)
         self._recovering = True
         self._counted: Counter[str] = Counter()
         self._ticked = time.time()
-        self._expire_at = 0.0
+        self._expire_at = self._feeding_took = 0.0
 
     @property
     def overloaded(self) -> bool:
@@ -66,6 +65,8 @@ class Detector:
 
     def recover(self, between_steps: Callable[[], None]) -> None:
         """Brings every stream to where the journal ends. Reads the state and writes nothing."""
+        if (verdicts := self.engine.start_workers(self._workers)) is not None:
+            self._hub.wake_on(verdicts)
         ledger, group = self._hub.store.ledger, self._hub.commits.group
         if ledger.settings_digest not in ("", self._digest):
             log.warning("the detection settings differ from the last run's and apply from here on")
@@ -81,12 +82,16 @@ class Detector:
         self._ticked = time.time()
         self.engine.resume(self._ticked)
 
-    def advance(self, batch: Batch | None) -> None:
-        alerts = self.engine.collect() if self.engine.pending else []
-        if batch is not None:
-            self.snapshots.note(batch.streams, len(batch))
-            alerts += self.engine.feed(batch, time.time())
-        self.snapshots.log(alerts, self._hub.commits.group)
+    def feed(self, batch: Batch) -> None:
+        began = time.monotonic()
+        self.snapshots.rows += len(batch)
+        self.snapshots.log(self.engine.feed(batch, time.time()), self._hub.commits.group)
+        self._feeding_took = time.monotonic() - began
+
+    def apply_verdicts(self) -> None:
+        """For about as long as the last observations took, so that neither starves the other."""
+        seconds, self._feeding_took = max(self._feeding_took, _VERDICT_SECONDS), 0.0
+        self.snapshots.log(self.engine.collect(seconds), self._hub.commits.group)
 
     def tick(self) -> None:
         """Looks for silent streams. Not to be called while intake is held."""
@@ -155,10 +160,9 @@ class Detector:
         for position, batch in store.unswept():
             between_steps()
             unseen = keep_runs(batch, [positions.get(s, 0) < position for s in batch.streams])
-            self.snapshots.note(unseen.streams)
             alerts += self.engine.feed(unseen, time.time())
-            alerts += self.engine.collect(wait=self.overloaded)
-        return alerts + self.engine.collect(wait=True)
+            alerts += self.engine.settle() if self.overloaded else self.engine.collect()
+        return alerts + self.engine.settle()
 
     def _logged_since(self, seq: int) -> set[tuple[str, str, int]]:
         keys: set[tuple[str, str, int]] = set()

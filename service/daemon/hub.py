@@ -1,7 +1,6 @@
 """Everything between the sockets and the disk, with no detection in it."""
 
 import math
-import threading
 import time
 from collections import Counter, deque
 from collections.abc import Callable, Container
@@ -33,7 +32,6 @@ _REQUEST_OVERHEAD = 1024
 _BYTES_A_TURN = 4 << 20
 # A feed that never lets up has had its queue read out many times over after this many reads.
 _READS_BEFORE_SYNC = 50
-_LONG_RUN = 100  # rows
 
 
 class Hub:
@@ -52,10 +50,6 @@ class Hub:
         }
         self.syncs: list[Request] = []  # all that came before these has been handed over
         self.saturated = False
-        # Clear while readings are on their way to an alert. Each socket read lets go of the
-        # interpreter, so threads that did not wait for this would hold up every one of them.
-        self.at_leisure = threading.Event()
-        self.at_leisure.set()
         self._largest = settings.max_message_bytes
         self._waiting: deque[Request] = deque()
         self._waiting_bytes = 0
@@ -91,6 +85,11 @@ class Hub:
     def __exit__(self, *_: object) -> None:
         self._resources.close()
 
+    def wake_on(self, descriptor: int) -> None:
+        """Has `receive` return whenever this file is readable."""
+        for watched in (self._watched, self._watched_if_held):
+            watched.append((descriptor, int(zmq.POLLIN)))
+
     def receive(self, wait: float, *, hold: bool = False) -> Batch | None:
         """Waits for anything to happen, answers requests, and returns the new observations.
 
@@ -101,10 +100,7 @@ class Hub:
             wait = 0
         watched = self._watched_if_held if hold else self._watched
         timeout = math.ceil(1000 * min(wait, self.commits.due_in()))
-        self.at_leisure.set()
         ready = dict(zmq.zmq_poll(watched, timeout))
-        if any(feed in ready for feed in self._feeds):
-            self.at_leisure.clear()
         if self.wakeup.fileno() in ready:
             self.wakeup.silence()
         self.commits.follow_up()
@@ -120,8 +116,6 @@ class Hub:
         if not (batches := [batch for batch in batches if len(batch)]):
             return None
         self.commits.add(batch := concatenate(batches))
-        if self.saturated and len(batch) > _LONG_RUN * len(batch.streams):
-            self.at_leisure.set()  # a flood of long messages takes few reads, and needs both cores
         return batch
 
     def finish_syncs(self) -> None:
@@ -129,9 +123,9 @@ class Hub:
             self._reply_when_durable(request, {"ok": True})
         self.syncs.clear()
 
-    def seal(self) -> None:
+    def seal(self, *, at_once: bool = False) -> None:
         self.commits.group.counters = dict(self.counters)
-        self.commits.seal(idle=not self.saturated)
+        self.commits.seal(idle=at_once or not self.saturated)
 
     def flush(self) -> None:
         """Writes everything out and waits for it; raises StateError if it cannot."""

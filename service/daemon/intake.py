@@ -13,8 +13,8 @@ from ..logs import LimitedLog
 from .control import Fields, Reply, failure, too_large
 from .quotas import ProducerChanges, Producers, StreamQuota
 
-# One read is a few milliseconds of work: enough to make rows cheap, too little to delay alerts.
-_FRAMES_A_READ = 4000
+# One read is a millisecond or two of work: enough to make rows cheap, too little to delay alerts.
+_FRAMES_A_READ = 1000
 _BYTES_A_READ = 1 << 20
 
 

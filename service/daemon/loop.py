@@ -27,10 +27,13 @@ _SYNC_PATIENCE = 1.0  # seconds; then intake is held, or a busy daemon would nev
 _STALLED_SECONDS = 30.0
 _LAST_READ_SECONDS = 2.0  # at a clean stop, for what is queued on the sockets
 _QUIET_RECOVERY_SECONDS = 1.5  # a shorter recovery ends before the first answer is given
+# Intake stands still for alerts during this share of the time, taken over about so many seconds.
+_RUSH_SHARE, _RUSH_CREDIT = 0.15, 0.2
+_RUSH_WAIT = 0.01  # seconds, for a commit that is already under way
 _CALLS_A_TURN = 4
 _MOST_STREAMS = 10_000  # in one reply
-# How long a thread may keep the interpreter lock from another. The default of 5 ms would be paid
-# by the socket loop behind a refit, and by the writer at every statement.
+# How long a thread may keep the interpreter lock from another. The writer would pay the default of
+# 5 ms at every statement.
 _SWITCH_SECONDS = 0.0005
 
 _T = TypeVar("_T")
@@ -62,7 +65,7 @@ class Daemon:
         self._calls: deque[tuple[Callable[[Engine], Any], Future[Any]]] = deque()
         self._status = self._fresh_status()
         self._turned = self._sealed = self._synced = self._chores_at = time.monotonic()
-        self._answer_at = 0.0
+        self._answer_at = self._rush_from = 0.0
         self._tick_owed = False
 
     def __enter__(self) -> Self:
@@ -131,8 +134,14 @@ class Daemon:
         if not hub.syncs:
             self._synced = now
         hold = detector.overloaded or now - self._synced > _SYNC_PATIENCE
-        wait = 0 if self._calls else min(max(0, self._chores_at - now), self._snapshots_due_in())
-        detector.advance(hub.receive(wait, hold=hold))
+        wait = min(max(0, self._chores_at - now), self._snapshots_due_in())
+        if self._calls or detector.engine.collectable:
+            wait = 0
+        if batch := hub.receive(wait, hold=hold):
+            detector.feed(batch)
+        if hub.commits.group.alerts:
+            self._rush_alerts()
+        detector.apply_verdicts()
         if hub.syncs and detector.settled:
             hub.finish_syncs()
         if time.monotonic() >= self._chores_at:
@@ -144,19 +153,29 @@ class Daemon:
             detector.tick()
         self._run_calls()
 
+    def _rush_alerts(self) -> None:
+        """Drops everything to publish them, unless that has lately taken its share of the time."""
+        began, commits = time.monotonic(), self._hub.commits
+        if began < self._rush_from - _RUSH_CREDIT:
+            return
+        commits.make_way(_RUSH_WAIT)
+        if not commits.busy:
+            self._seal(at_once=True)
+        self._rush_from = max(self._rush_from, began) + (time.monotonic() - began) / _RUSH_SHARE
+
     def _snapshots_due_in(self) -> float:
         if self._hub.commits.busy:  # the writer rings when it is done
             return float("inf")
         return self._detector.snapshots.due_in(self._hub.store.ledger)
 
-    def _seal(self) -> None:
+    def _seal(self, *, at_once: bool = False) -> None:
         hub, detector = self._hub, self._detector
         detector.expire_idle()
-        if self._snapshots_due_in() == 0:
+        if self._snapshots_due_in() == 0 and not at_once:
             detector.snapshots.step(hub.commits.group, hub.store.ledger)
         detector.count()
         self._sealed = time.monotonic()
-        hub.seal()
+        hub.seal(at_once=at_once)
 
     def _do_chores(self) -> None:
         hub, now = self._hub, time.monotonic()
@@ -171,10 +190,8 @@ class Daemon:
     def _wind_up(self) -> None:
         hub, detector = self._hub, self._detector
         deadline = time.monotonic() + _LAST_READ_SECONDS
-        while time.monotonic() < deadline:
-            detector.advance(batch := hub.receive(0))
-            if batch is None:
-                break
+        while time.monotonic() < deadline and (batch := hub.receive(0)):
+            detector.feed(batch)
         detector.count()
         hub.flush()
         detector.snapshots.request_sweep()

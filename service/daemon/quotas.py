@@ -1,6 +1,7 @@
 """How many streams and producers the daemon keeps track of."""
 
 from collections import OrderedDict
+from collections.abc import Callable
 
 # A producer's seq guards against its resending, which is long over after a day of silence.
 _FORGETTABLE_AFTER = 86_400.0
@@ -14,10 +15,12 @@ class StreamQuota:
     def __init__(self, limit: int) -> None:
         self.limit = limit
         self.names: set[str] = set()
+        # Its owner may know a quicker way to tell that no name is new.
+        self.knows: Callable[[list[str]], bool] = self.names.issuperset
 
     def admit(self, streams: list[str], *, all_or_none: bool) -> set[str]:
         """Admits new streams in order of arrival, and returns those that find no room."""
-        if self.names.issuperset(streams):
+        if self.knows(streams):
             return set()
         new = [name for name in dict.fromkeys(streams) if name not in self.names]
         room = max(0, self.limit - len(self.names))

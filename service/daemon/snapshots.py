@@ -9,13 +9,12 @@ from ...stream.state.store import Group
 
 # A sweep begins once it is paid for, by observations or by time, for each stream it has to save.
 # More of either means less writing and a longer recovery.
-_ROWS_A_STREAM, _LEAST_ROWS = 500, 500_000
+_ROWS_A_STREAM, _LEAST_ROWS = 500, 2_000_000
 _SECONDS_A_STREAM, _LEAST_SECONDS = 0.1, 60.0
 _JOURNAL_SHARE = 0.25  # of its limit, since retention cannot remove what no sweep has covered
-# Snapshots take this share of the engine's thread, in slices too short to hold up an alert.
-_TIME_SHARE = 0.1
-_STEP_SECONDS = 0.02
-_LONGEST_SLICE = 0.02
+# Snapshots are saved in slices too small to hold up an alert, unless something waits for them.
+_STEP_SECONDS = 0.01
+_SLICE_BYTES, _HURRIED_BYTES = 128 << 10, 8 << 20
 
 
 class Snapshots:
@@ -30,7 +29,7 @@ class Snapshots:
         self._changed: set[str] = set()
         self._sweep: set[str] | None = None
         self._held: dict[str, list[Alert]] = {}
-        self._rows = 0
+        self.rows = 0  # observations since the last sweep began, as its owner counts them
         self._journal_bytes = ledger.journal_bytes
         self._began = self._stepped = time.monotonic()
         self._requested = ledger.checkpoint != ledger.head
@@ -47,9 +46,8 @@ class Snapshots:
     def holding(self) -> bool:
         return bool(self._held)
 
-    def note(self, streams: Iterable[str], rows: int = 0) -> None:
+    def note(self, streams: Iterable[str]) -> None:
         self._changed.update(streams)
-        self._rows += rows
 
     def log(self, alerts: list[Alert], group: Group, *, from_clock: bool = False) -> None:
         for alert in alerts:
@@ -76,17 +74,15 @@ class Snapshots:
     def step(self, group: Group, ledger: Ledger, *, hurry: bool = False) -> None:
         """Adds a slice of snapshots to a group that is about to be sealed."""
         now = time.monotonic()
-        share = _TIME_SHARE * min(now - self._stepped, _STEP_SECONDS)
-        deadline = now + (_LONGEST_SLICE if hurry or self._held else share)
+        room = _HURRIED_BYTES if hurry or self._held else _SLICE_BYTES
         if self._sweep is None and self._sweep_is_due(ledger):
             self._sweep, self._changed = self._changed, set()
-            self._rows, self._journal_bytes, self._began = 0, ledger.journal_bytes, now
+            self.rows, self._journal_bytes, self._began = 0, ledger.journal_bytes, now
             self._requested, group.begins_sweep = False, True
-        while stream := self._next_stream():
-            group.snapshots[stream] = self._export(stream)
+        while room > 0 and (stream := self._next_stream()):
+            group.snapshots[stream] = state = self._export(stream)
             self._release(stream, group)
-            if time.monotonic() >= deadline:
-                break
+            room -= len(state)
         if self._sweep == set():
             self._sweep, group.ends_sweep = None, True
         self._stepped = time.monotonic()
@@ -107,7 +103,7 @@ class Snapshots:
             return self._requested
         streams, age = len(self._changed), time.monotonic() - self._began
         return (
-            self._rows >= max(_LEAST_ROWS, _ROWS_A_STREAM * streams)
+            self.rows >= max(_LEAST_ROWS, _ROWS_A_STREAM * streams)
             or age >= max(_LEAST_SECONDS, _SECONDS_A_STREAM * streams)
             or ledger.journal_bytes - self._journal_bytes >= _JOURNAL_SHARE * self._journal_limit
         )

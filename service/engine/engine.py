@@ -1,18 +1,22 @@
 """The detection engine: observations in, alerts out."""
 
 import math
+import sys
+import time
 from collections.abc import Callable, Iterable
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...online_models.compiled import Floats, Records
+from ...online_models.compiled import Floats
 from ...stream.alerts import Alert, RefitSummary
-from ...stream.batch import Batch, Channels, Run
+from ...stream.batch import Batch, Channels
 from . import cadence, silence, snapshot, traces
+from .backlog import Leftover, leftovers
 from .driver import Driver
 from .feed import RUN
+from .names import Names
+from .pool import Pool
 from .settings import Detection
 from .views import Counters, StreamSummary, Trace
 from .watch import Watch
@@ -37,12 +41,9 @@ class Engine:
 
     Args:
         settings: For every stream, or a function of a stream's name.
-        workers: Threads for refits. With none, `feed` runs them itself and leaves nothing pending.
-        wake: Called on a worker's thread when `collect` has something to do.
-        pause: Called on a worker's thread between a refit's stages. By blocking for a moment, it
-            leaves the interpreter to the driving thread.
         on_refit: Told of every refit.
         on_trace: Given every observation once, as the models saw it. This costs speed.
+        on_unsaved: Given the streams that have had their first rows since their last `export`.
         on_refused: Given a stream's name and the reason when its rows cannot be taken.
     """
 
@@ -50,20 +51,18 @@ class Engine:
         self,
         settings: Detection | Callable[[str], Detection] = Detection(),  # noqa: B008
         *,
-        workers: int = 0,
-        wake: Callable[[], None] | None = None,
-        pause: Callable[[], object] | None = None,
         on_refit: Callable[[RefitSummary], None] | None = None,
         on_trace: Callable[[Trace], None] | None = None,
+        on_unsaved: Callable[[list[str]], None] | None = None,
         on_refused: Callable[[str, str], None] | None = None,
         max_streams: int = 1_000_000,
         max_channels: int = 256,
     ) -> None:
         self._settings = (lambda _: settings) if isinstance(settings, Detection) else settings
-        self._driver = Driver(workers, wake, pause, on_refit, on_trace)
-        self._on_refused = on_refused
+        self._driver = Driver(on_refit, on_trace)
+        self._on_unsaved, self._on_refused = on_unsaved, on_refused
         self._max_streams, self._max_channels = max_streams, max_channels
-        self._slots: dict[str, int] = {}
+        self._slots = Names()
         self._watches: dict[int, Watch] = {}
 
     def __enter__(self) -> Self:
@@ -85,23 +84,40 @@ class Engine:
     @property
     def pending(self) -> int:
         """Refits in flight."""
-        return len(self._driver.refitting)
+        return self._driver.pool.pending if self._driver.pool else 0
+
+    @property
+    def collectable(self) -> bool:
+        """Whether `collect` has left verdicts for its next call."""
+        return bool(self._driver.pool and self._driver.pool.has_verdicts)
 
     @property
     def backlog(self) -> int:
         """Rows that wait for their stream's refit."""
         return self._driver.backlog
 
+    def start_workers(self, count: int) -> int | None:
+        """Moves refits to forked processes. Until then, and off Linux, `feed` runs them itself.
+
+        Returns a file descriptor that is readable when `collect` has something new to do. Load
+        the kernels first, with `warm_up`, or each process will.
+        """
+        driver = self._driver
+        if driver.pool is None and count and sys.platform == "linux":
+            driver.pool = Pool(count, driver.store.disown)
+        return None if driver.pool is None else driver.pool.fileno()
+
     def close(self) -> None:
-        self._driver.close()
+        if self._driver.pool is not None:
+            self._driver.pool.close()
 
     def feed(self, batch: Batch, now: float | None = None) -> list[Alert]:
         """Takes observations. `now` is the time of their arrival, which only `tick` uses."""
         try:
-            slots = list(map(self._slots.__getitem__, batch.streams))
+            slots = self._slots.slots(batch.streams)
         except KeyError:
             batch = self._admit(batch)
-            slots = list(map(self._slots.__getitem__, batch.streams))
+            slots = self._slots.slots(batch.streams)
         driver, runs = self._driver, np.zeros(len(slots), RUN)
         numbers = [driver.layouts.get(channels, _NO_LAYOUT) for channels in batch.layouts]
         runs["slot"], runs["rows"] = slots, batch.lengths
@@ -109,21 +125,25 @@ class Engine:
         runs["width"] = np.array(list(map(len, batch.layouts)), np.int64)[batch.layout]
         t, values = _plain(batch.t), _plain(batch.values)
         driver.advance(runs, t, values, math.nan if now is None else float(now))
-        unfinished = np.flatnonzero((runs["done"] < runs["rows"]) | runs["halted"])
-        if len(unfinished):
-            for watch in self._set_aside(batch, t, values, runs, unfinished):
-                driver.drain(watch)
+        if self._on_unsaved:
+            unsaved = np.flatnonzero(runs["was_saved"]).tolist()
+            self._on_unsaved([batch.streams[run] for run in unsaved])
+        self._set_aside(leftovers(batch, runs))
         return self._alerts()
 
-    def collect(self, wait: bool = False) -> list[Alert]:
-        """Applies finished refits. With `wait`, all of them, in an order free of timing."""
-        driver = self._driver
-        while wait and driver.refitting:
-            driver.end_refit(next(iter(driver.refitting)))
-        for _ in range(driver.finished.qsize()):
-            watch = driver.finished.get()
-            if watch in driver.refitting and watch.verdict and watch.verdict.done():
-                driver.end_refit(watch)
+    def collect(self, seconds: float = math.inf) -> list[Alert]:
+        """Applies the verdicts that have come, or as many as fit in that time but at least one."""
+        deadline = time.monotonic() + seconds
+        for watch, verdict in self._driver.pool.arrived() if self._driver.pool else ():
+            self._driver.end_refit(watch, verdict)
+            if time.monotonic() >= deadline:
+                break
+        return self._alerts()
+
+    def settle(self) -> list[Alert]:
+        """Waits until no refit is left, applying the verdicts in an order free of timing."""
+        for watch, verdict in self._driver.pool.in_order() if self._driver.pool else ():
+            self._driver.end_refit(watch, verdict)
         return self._alerts()
 
     def tick(self, now: float) -> list[Alert]:
@@ -150,20 +170,22 @@ class Engine:
 
     def finish(self, streams: Iterable[str] | None = None) -> list[Alert]:
         """Runs the last refit of streams whose recordings have ended."""
-        alerts, driver = self.collect(wait=True), self._driver
+        alerts, driver = self.settle(), self._driver
         watches = [self._watch(name) for name in (self._slots if streams is None else streams)]
         for watch in watches:
             driver.finish(watch)
-        alerts += self.collect(wait=True)
+        alerts += self.settle()
         for _ in range(_LAST_LOOKS):
             for watch in watches:
-                driver.settle(watch)
-            alerts += self.collect(wait=True)
+                driver.rule_on_open(watch)
+            alerts += self.settle()
         return alerts
 
     def export(self, name: str) -> bytes:
         """A stream's whole state, from which `restore` goes on exactly as this engine would."""
-        return snapshot.encode(self._watch(name))
+        watch = self._watch(name)
+        watch.state.feeds[0].unsaved = False
+        return snapshot.encode(watch)
 
     def restore(self, blob: bytes) -> list[Alert]:
         """Takes in an exported stream, under today's settings, or raises ValueError."""
@@ -175,7 +197,7 @@ class Engine:
         return self._alerts()
 
     def drop(self, name: str) -> None:
-        self._driver.discard(self._watches.pop(self._slots.pop(name)))
+        self._driver.discard(self._watches.pop(self._slots.remove(name)))
 
     def idle(self, before: float) -> list[str]:
         """The streams last heard of before that time, unless still awaited after a restart."""
@@ -184,6 +206,14 @@ class Engine:
         awaited = ~told & (feeds["listening_since"] > feeds["last_arrival"])
         slots = np.flatnonzero((feeds["last_arrival"] < before) & (feeds["count"] > 0) & ~awaited)
         return [self._watches[slot].name for slot in slots.tolist()]
+
+    def knows(self, names: list[str]) -> bool:
+        """Whether all of these streams are open."""
+        try:
+            self._slots.slots(names)
+        except KeyError:
+            return False
+        return True
 
     def names(self) -> list[str]:
         return list(self._slots)
@@ -205,7 +235,8 @@ class Engine:
         return self._watches[self._slots[name]]
 
     def _register(self, watch: Watch) -> None:
-        self._slots[watch.name], self._watches[watch.slot] = watch.slot, watch
+        self._slots.add(watch.name, watch.slot)
+        self._watches[watch.slot] = watch
 
     def _alerts(self) -> list[Alert]:
         alerts, self._driver.alerts = self._driver.alerts, []
@@ -228,39 +259,23 @@ class Engine:
                 self._register(self._driver.open(name, channels, self._settings(name)))
         return Batch.join([run for run in batch.runs() if run.stream in self]) if refused else batch
 
-    def _set_aside(
-        self, batch: Batch, t: Floats, values: Floats, runs: Records, unfinished: NDArray[np.intp]
-    ) -> Iterable[Watch]:
-        """Moves the rows not yet taken to their streams' backlogs, joining neighbours."""
-        rows, cells = runs["rows"], runs["rows"] * runs["width"]
-        order = unfinished[np.argsort(runs["slot"][unfinished], kind="stable")]
-        left, layout = runs[order], batch.layout[order]
-        counts = left["rows"] - left["done"]
-        t = t[_ranges(np.cumsum(rows)[order], counts)]
-        values = values[_ranges(np.cumsum(cells)[order], counts * left["width"])]
-        joins = (left["slot"][1:] == left["slot"][:-1]) & (layout[1:] == layout[:-1])
-        starts = np.flatnonzero(np.append(True, ~joins))
-        watches: dict[Watch, int] = {}
-        row = cell = 0
-        for start, count in zip(
-            starts.tolist(), np.add.reduceat(counts, starts).tolist(), strict=True
-        ):
-            watch, channels = self._watches[int(left["slot"][start])], batch.layouts[layout[start]]
-            watches.setdefault(watch, int(order[start]))
-            table = values[cell : cell + count * len(channels)].reshape(count, len(channels))
-            if count and self._fits(watch, channels, count):
-                self._driver.set_aside(
-                    watch, Run(watch.name, channels, t[row : row + count], table)
-                )
-            row, cell = row + count, cell + table.size
-        return sorted(watches, key=watches.__getitem__)
+    def _set_aside(self, leftovers: Iterable[Leftover]) -> None:
+        """Puts rows in their streams' backlogs, and goes on with the streams that need not wait."""
+        free: dict[Watch, int] = {}
+        for slot, place, channels, t, values in leftovers:
+            watch = self._watches[slot]
+            if len(t) and (channels == watch.channels or self._fits(watch, channels, len(t))):
+                watch.backlog.add(channels, t, values)
+                self._driver.backlog += len(t)
+            if not watch.story.refitting:
+                free.setdefault(watch, place)
+        for watch in sorted(free, key=free.__getitem__):
+            self._driver.drain(watch)
 
     def _fits(self, watch: Watch, channels: Channels, rows: int) -> bool:
-        if channels == watch.channels:
-            return True
         if watch.events or not channels:
             return not self._refuse(watch.name, rows, "events and values cannot share a stream")
-        coming = (run.channels for run in watch.backlog or ())
+        coming = watch.backlog.channels()
         if len(set(watch.channels).union(channels, *coming)) > self._max_channels:
             return not self._refuse(watch.name, rows, f"it has over {self._max_channels} channels")
         return True
@@ -275,9 +290,3 @@ class Engine:
 def _plain(array: Floats) -> Floats:
     """The one kind of array that the kernel is compiled for."""
     return np.require(array, np.float64, ("C", "A", "W"))
-
-
-def _ranges(ends: NDArray[np.int64], counts: NDArray[np.int64]) -> NDArray[np.int64]:
-    """The `counts[i]` indices before each `ends[i]`, end to end."""
-    totals = np.cumsum(counts)
-    return np.arange(totals[-1]) + np.repeat(ends - totals, counts)

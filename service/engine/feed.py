@@ -27,10 +27,11 @@ FEED = layout(
     ("channels", "i8"),
     ("lanes", "i8"),
     ("layout", "i8"),  # the engine's number for the channels; rows in another are set aside
+    ("signal", "i8"),
+    ("unsaved", "?"),  # has been sent rows since it was last exported
     ("events", "?"),
     ("counter", "?"),
     ("blocked", "?"),  # rows are being set aside until Python has caught up with the stream
-    ("signal", "i8"),
     ("silent", "?"),
     ("excused", "?"),  # the pause before the next row has been dealt with
     ("silence_after", "f8"),  # zero leaves it to the cadence
@@ -54,6 +55,7 @@ RUN = layout(
     ("rows", "i8"),
     ("done", "i8"),
     ("halted", "?"),
+    ("was_saved", "?"),
 )
 FEED_BYTES = FEED.itemsize
 TALLY = layout(("observations", "i8"), ("late", "i8"), ("missing", "i8"))
@@ -83,6 +85,7 @@ def advance(
         feed, monitor = feeds[run.slot], monitors[run.slot]
         if not math.isnan(now):
             _note_arrival(feed, now, t[row + run.rows - 1] - t[row] if run.rows else 0.0)
+        run.was_saved, feed.unsaved = not feed.unsaved, True
         feed.blocked |= run.rows > 0 and feed.layout != run.layout
         own = slice(feed.first_lane, feed.first_lane + feed.lanes)
         own_lanes, own_taps = lanes[own], taps[own]

@@ -27,7 +27,7 @@ def _rings(dtype: Any, *fields: str) -> tuple[tuple[int, int, int], ...]:
 
 # Every row reads its record up to here, and writes one item of each ring.
 LANE_FRONT = _offset(LANE, "sketch") + LINE
-MONITOR_FRONT = _offset(MONITOR, "work")
+MONITOR_FRONT = _offset(MONITOR, "regimes") + _offset(MONITOR["regimes"], "likelihood")
 LANE_RINGS = _rings(LANE, "readings", "cells", "misses", "scales")
 MONITOR_RINGS = _rings(MONITOR, "times", "statistics", "assignments", "percents")
 

@@ -2,14 +2,14 @@
 
 import struct
 import zlib
-from collections import deque
 from collections.abc import Callable
 
 import msgspec
 import numpy as np
 
 from ...online_models.sources import SourceTracker
-from ...stream.batch import Channels, Run
+from ...stream.batch import Channels
+from .backlog import Backlog, Stretch
 from .feed import FEED
 from .mix import PARCEL, Mix
 from .settings import Detection
@@ -42,7 +42,7 @@ class _Stream(msgspec.Struct):
     channels: Channels
     arrays: list[bytes]
     story: Story
-    backlog: list[tuple[Channels, bytes, bytes]]
+    backlog: list[Stretch]
     mix: _Mix | None
     source: int | None
     parent_rows: bytes | None
@@ -85,7 +85,7 @@ def _pack(watch: Watch) -> _Stream:
         watch.channels,
         [records.tobytes() for records in watch.state],
         watch.story,
-        [(run.channels, run.t.tobytes(), run.values.tobytes()) for run in watch.backlog or ()],
+        watch.backlog.stretches,
         mix,
         watch.source,
         None if watch.parent_rows is None else watch.parent_rows.tobytes(),
@@ -95,7 +95,7 @@ def _pack(watch: Watch) -> _Stream:
 def _unpack(stream: _Stream, store: Store, settings: Detection, parent: Watch | None) -> Watch:
     slot = store.add(_state(stream.arrays))
     watch = Watch(stream.name, stream.channels, settings, store, slot, stream.story)
-    watch.backlog = deque(_run(stream.name, *run) for run in stream.backlog)
+    watch.backlog = Backlog(stream.backlog)
     watch.parent, watch.source = parent, stream.source
     if stream.parent_rows is not None:
         watch.parent_rows = np.frombuffer(stream.parent_rows, np.int64).copy()
@@ -121,8 +121,3 @@ def _state(arrays: list[bytes]) -> State:
         if all(len(data) == count * dtype.itemsize for data, dtype, count in parts):
             return State(*(np.frombuffer(data, dtype) for data, dtype, _ in parts))
     raise ValueError("the snapshot is damaged: its arrays have the wrong sizes")
-
-
-def _run(name: str, channels: Channels, times: bytes, values: bytes) -> Run:
-    t = np.frombuffer(times).copy()
-    return Run(name, channels, t, np.frombuffer(values).reshape(len(t), len(channels)).copy())

@@ -31,7 +31,7 @@ class Store:
     def __init__(self) -> None:
         self._memory = [_mapped(1) for _ in DTYPES]
         self._arrays: list[Records] = [np.zeros(0, dtype) for dtype in DTYPES]
-        self._streams, self._lanes = _Ledger(), _Ledger()
+        self._streams, self._lanes = _Places(), _Places()
         self._blanks: dict[int, State] = {}
 
     @property
@@ -90,6 +90,11 @@ class Store:
         self._lanes.give_back(int(feed.first_lane) + lanes, int(feed.lanes) - lanes)
         feed.lanes = lanes
 
+    def disown(self) -> None:
+        """For a forked process, which would otherwise keep a copy of every page that changes."""
+        for memory in self._memory:
+            memory.madvise(mmap.MADV_DONTNEED)
+
     def _write(self, which: int, start: int, records: Records) -> None:
         """Copies bytes, which is a hundred times quicker than copying records field by field."""
         size, end = records.dtype.itemsize, start + len(records)
@@ -118,7 +123,7 @@ def _enlarged(memory: mmap.mmap, size: int) -> mmap.mmap:
     return memory
 
 
-class _Ledger:
+class _Places:
     """Hands out runs of places. Those given back are joined to their neighbours and reused."""
 
     def __init__(self) -> None:
@@ -158,7 +163,3 @@ class _Ledger:
         if not self._free[end - start]:
             del self._free[end - start]
         return end
-
-
-def copied(records: Records) -> Records:
-    return np.frombuffer(bytearray(records.tobytes()), records.dtype)

@@ -1,55 +1,19 @@
-"""Prepares a stream's refit, and applies its verdict to the incidents and the online models."""
-
-from collections.abc import Callable
+"""Applies a refit's verdict: closes the stream's incident, and opens any that it found."""
 
 import numpy as np
 
-from ...offline_models.structure.relations import Relation
-from ...online_models import alarms, atlas, predictor, training
+from ...online_models import alarms, atlas, predictor
 from ...online_models.lane import WINDOW
-from ...online_models.monitor import LARGEST
-from ...stream.alerts import Alert, RefitSummary
-from . import records
+from ...stream.alerts import Alert
+from . import records, teaching
 from .alarm import check_sticking, new_incident, size_of, startle
-from .refit.job import Anomaly, Baseline, Change, Inquiry, Job, Lesson, Move, Trigger, Verdict
-from .store import copied
+from .refit.job import Anomaly, Change, Move, Verdict
 from .story import Incident
 from .watch import Watch
 
-MOST_LOOKS = 3
 # What an alarm costs its lanes. A change with less than this chi-square costs more, since slow
 # wander passes for one too easily and each new baseline hides the misfit.
 DEBT, FAINT_DEBT, FAINT = 1.0, 2.0, 80.0
-
-
-def job_for(watch: Watch, trigger: Trigger, pause: Callable[[], object]) -> Job:
-    _, monitors, lanes, taps = watch.state
-    story, channels, inquiry = watch.story, len(watch.lane_names), None
-    if incident := story.open:
-        patient = trigger == "alarm" and not monitors[0].hurried
-        may_wait = patient and incident.looks + 1 < MOST_LOOKS
-        inquiry = Inquiry(
-            incident.cause,
-            incident.lanes,
-            incident.index,
-            incident.raised,
-            incident.leapt,
-            may_wait,
-        )
-    return Job(
-        trigger=trigger,
-        seed=watch.digest(watch.count) >> 1,
-        settings=watch.settings,
-        monitors=copied(monitors),
-        lanes=copied(lanes),
-        channels=channels,
-        led=set(taps["channels"][channels:, 0].tolist()),
-        events=watch.events,
-        first=story.refits == 0,
-        changes=list(story.changes),
-        inquiry=inquiry,
-        pause=pause,
-    )
 
 
 def apply(watch: Watch, verdict: Verdict) -> list[Alert]:
@@ -60,35 +24,14 @@ def apply(watch: Watch, verdict: Verdict) -> list[Alert]:
         alarms.hold(watch.state.monitors[0], incident.index, change=True, faint=True)
         return []
 
-    _, monitors, lanes, _ = watch.state
-    atlas.leave(monitors[0], lanes)
-    debts, alerts = np.zeros(len(lanes)), []
-    startled = np.flatnonzero(lanes["startled"]).tolist()
-    if incident:
-        story.open, blamed = None, list(incident.lanes)
-        alerts, debts[blamed] = _rule(watch, incident, verdict)
-        if not verdict.change:
-            story.last_lanes, story.last_verdict = blamed, watch.count
-    if verdict.sure:
-        for change in verdict.found:
-            alerts += _tell_change(watch, None, change)
-        for stray in verdict.strays:
-            alerts.append(
-                _tell_outlier(watch, new_incident(watch, "outlier", [], stray.row), stray)
-            )
-    for lesson in verdict.lessons:
-        _learn(watch, lesson)
-    for baseline in verdict.baselines:
-        _rebase(watch, baseline)
-    if incident or verdict.baselines:
-        alarms.release(monitors, lanes, debts, verdict.ruling == "outlier")
-    del monitors, lanes
+    startled = np.flatnonzero(watch.state.lanes["startled"]).tolist()
+    alerts = _tell_and_resume(watch, verdict)
     channels = len(watch.lane_names)
     if verdict.change and all(move.lane >= channels for move in verdict.change.moves):
-        _drop_relations(watch)
+        teaching.drop_relations(watch)
         startled = [lane for lane in startled if lane < channels]
     for relation in verdict.relations:
-        _relate(watch, relation)
+        teaching.relate(watch, relation)
     if verdict.together is not None:
         _pool_together(watch, verdict.together)
     in_window = [row for row in story.changes if row > watch.count - WINDOW]
@@ -100,19 +43,30 @@ def apply(watch: Watch, verdict: Verdict) -> list[Alert]:
     return alerts + check_sticking(watch)
 
 
-def summary(watch: Watch, trigger: Trigger, verdict: Verdict) -> RefitSummary:
-    changes = (change for change in (verdict.change, *verdict.found) if change)
-    return RefitSummary(
-        stream=watch.name,
-        trigger=trigger,
-        start=watch.public_row(max(watch.count - WINDOW, 0)),
-        end=watch.public_row(watch.count - 1) + 1,
-        methods=tuple(sorted(verdict.methods)),
-        changes=tuple(watch.public_row(change.index) for change in changes),
-        outliers=verdict.outliers,
-        converged=verdict.converged,
-        error=verdict.error,
-    )
+def _tell_and_resume(watch: Watch, verdict: Verdict) -> list[Alert]:
+    """Records come first, as they describe the models that the verdict then replaces."""
+    _, monitors, lanes, _ = watch.state
+    story, incident = watch.story, watch.story.open
+    atlas.leave(monitors[0], lanes)
+    debts, alerts = np.zeros(len(lanes)), []
+    if incident:
+        story.open, blamed = None, list(incident.lanes)
+        alerts, debts[blamed] = _rule(watch, incident, verdict)
+        if not verdict.change:
+            story.last_lanes, story.last_verdict = blamed, watch.count
+    if verdict.sure:
+        for change in verdict.found:
+            alerts += _tell_change(watch, None, change)
+        for stray in verdict.strays:
+            fresh = new_incident(watch, "outlier", [], stray.row)
+            alerts.append(_tell_outlier(watch, fresh, stray))
+    for lesson in verdict.lessons:
+        teaching.learn(watch, lesson)
+    for baseline in verdict.baselines:
+        teaching.rebase(watch, baseline)
+    if incident or verdict.baselines:
+        alarms.release(monitors, lanes, debts, verdict.ruling == "outlier")
+    return alerts
 
 
 def _rule(watch: Watch, incident: Incident, verdict: Verdict) -> tuple[list[Alert], float]:
@@ -194,58 +148,6 @@ def _arrive(watch: Watch, moves: list[Move]) -> atlas.Arrival | None:
         floor = max(predictor.ROUNDING * abs(move.after.level), predictor.SMALLEST)
         spreads[move.lane] = max(move.after.spread / predictor.SD_PER_SIZE, floor)
     return atlas.arrive(monitors[0], lanes, levels, spreads)
-
-
-def _rebase(watch: Watch, baseline: Baseline) -> None:
-    _, monitors, lanes, _ = watch.state
-    alarms.rebase(
-        monitors, lanes, baseline.lane, baseline.clocks, baseline.values, baseline.rescale
-    )
-
-
-def _learn(watch: Watch, lesson: Lesson) -> None:
-    _, monitors, lanes, _ = watch.state
-    cycle, monitor = lesson.cycle, monitors[0]
-    watch.story.learned = watch.count
-    fresh = lesson.fresh
-    training.remove_from_sketch(lanes[lesson.lane], fresh.period, fresh.origin, fresh.profile)
-    training.drop_cycles(lanes[lesson.lane], lesson.replaces)
-    added = training.add_cycle(
-        lanes[lesson.lane],
-        cycle.period,
-        cycle.origin,
-        cycle.profile,
-        monitor.cadence,
-        cycle.rows_per_bin,
-    )
-    added.exact = cycle.exact
-    training.relearn(monitor, lanes, lesson.lane, lesson.clocks, lesson.values)
-    atlas.begin(monitor)  # the regimes seen so far had the cycle in them
-
-
-def _relate(watch: Watch, relation: Relation) -> None:
-    """Adds a lane for a relation, and teaches it the rows since the last change."""
-    lane = len(watch.state.lanes)
-    watch.store.widen(watch.slot, lane, 1)
-    _, monitors, lanes, taps = watch.state
-    monitor, terms = monitors[0], len(relation.channels)
-    taps[lane].terms = terms
-    taps[lane].channels[:terms], taps[lane].weights[:terms] = relation.channels, relation.weights
-    with np.errstate(all="ignore"):
-        readings = np.array(relation.weights) @ lanes["readings"][list(relation.channels)]
-    lanes[lane].readings = np.where(np.abs(readings) <= LARGEST, readings, np.nan)
-    rows = min(watch.count - max([0, *watch.story.changes]), WINDOW)
-    values = lanes[lane].readings[alarms.recent_rows(monitor, rows)]
-    training.relearn(monitor, lanes, lane, alarms.recent_clocks(monitor, rows), values)
-    atlas.share_baseline(monitor, lanes[lane])
-    watch.configure()
-
-
-def _drop_relations(watch: Watch) -> None:
-    """A broken relation is only noise. The next periodic refit finds those that hold by then."""
-    watch.store.narrow(watch.slot, len(watch.lane_names))
-    watch.story.burst, watch.story.last_lanes = None, []
-    watch.configure()
 
 
 def _pool_together(watch: Watch, together: np.ndarray) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 from numba.core import event
 
 from ...stream.batch import EVENTS, Batch
+from . import names
 from .engine import Engine
 
 
@@ -33,3 +34,4 @@ def warm_up(notify: Callable[[], None] = lambda: None) -> None:
         engine.feed(Batch.of("bend", rows[:40], abs(rows[:40] - 20)))
         engine.feed(Batch.of("events", np.cumsum(noise**2), channels=EVENTS))
         engine.finish()
+        names.warm_up()

@@ -2,8 +2,6 @@
 
 import hashlib
 import math
-from collections import deque
-from concurrent.futures import Future
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -13,8 +11,8 @@ from numpy.typing import NDArray
 from ...offline_models.structure.periods import CALENDAR_TURNS
 from ...online_models import budget
 from ...online_models.lane import WINDOW
-from ...stream.batch import EVENTS, Channels, Run
-from .refit.job import Verdict
+from ...stream.batch import EVENTS, Channels
+from .backlog import Backlog
 from .settings import Detection
 from .store import State, Store
 from .story import Story
@@ -41,8 +39,7 @@ class Watch:
     store: Store
     slot: int
     story: Story = field(default_factory=Story)
-    backlog: deque[Run] | None = None
-    verdict: Future[Verdict] | None = None
+    backlog: Backlog = field(default_factory=Backlog)
     # An interleaved stream has a mix, in which each source is a watch of its own.
     mix: "Mix | None" = None
     parent: "Watch | None" = None

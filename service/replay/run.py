@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from ...stream.alerts import Alert, RefitSummary
 from ...stream.files import FileError, Recording
 from ..engine import Engine
-from ..engine.views import Counters, Trace
+from ..engine.views import Trace
 from ..logs import LimitedLog
 from ..settings import Settings
 from .rivals import Rival
@@ -29,7 +29,6 @@ class Replay:
     ) -> None:
         self._settings, self._workers, self._tracers = settings, workers, tracers
         self.rivals = [Rival(comparison, settings.compare) for comparison in settings.compare]
-        self.counters = Counters()
         self.streams: dict[str, int] = {}  # each with the position of the file it began in
         self._alerts: list[Alert] = []
         self._traces: list[Trace] = []
@@ -41,7 +40,6 @@ class Replay:
         """The alerts, numbered from 1, a round at a time."""
         self.engine = Engine(
             self._settings.detection_for,
-            workers=self._workers,
             on_refit=self.log_refit,
             on_refused=lambda stream, why: self._refusals.append(f"stream {stream!r}: {why}"),
             on_trace=self._traces.append if self._tracers or self.rivals else None,
@@ -61,6 +59,8 @@ class Replay:
             self.streams.update(
                 dict.fromkeys(set(batch.streams) - self.streams.keys(), recording.file)
             )
+            if len(self.streams) > 1:  # one stream's refits cannot overlap
+                engine.start_workers(self._workers)
             self._alerts += engine.feed(batch)
             if self._refusals:
                 raise FileError(self._refusals[0], name=recording.paths[recording.file])
@@ -70,8 +70,7 @@ class Replay:
                 values = 0
 
     def _end_round(self, engine: Engine) -> list[Alert]:
-        self._alerts += engine.collect(wait=True)
-        self.counters = engine.counters
+        self._alerts += engine.settle()
         traces = sorted(self._traces, key=lambda trace: (self.streams[trace.stream], trace.stream))
         self._traces.clear()
         for trace in traces:

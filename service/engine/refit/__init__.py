@@ -18,7 +18,6 @@ STRAY = 3.0
 
 def refit(job: Job) -> Verdict:
     """Never raises: a failure is part of the verdict, and the same in every run."""
-    job.pause()
     verdict = Verdict()
     try:
         with np.errstate(all="ignore"):
@@ -37,7 +36,6 @@ def _examine(window: Window, verdict: Verdict) -> None:
         lead = job.inquiry.lanes[0]
         if not window.is_well_known(lead):
             _learn_cycles(window, [lead], verdict)
-        job.pause()
         verdict.ruling = judge(window, job.inquiry, verdict)
         if verdict.change:
             start = verdict.change.ended or verdict.change.index
@@ -61,7 +59,6 @@ def _examine(window: Window, verdict: Verdict) -> None:
 
 def _learn_cycles(window: Window, lanes: list[int], verdict: Verdict) -> None:
     for lane in lanes:
-        window.job.pause()
         if lesson := seasons.find_lesson(window, lane):
             verdict.lessons.append(lesson)
 

@@ -1,12 +1,15 @@
 """What a refit is asked, and what it answers. Rows count from the stream's first observation."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
+
+import numpy as np
 
 from ....offline_models.structure.periods import Cycle
 from ....offline_models.structure.relations import Relation
 from ....online_models.compiled import Floats, Records
+from ....online_models.lane import LANE
+from ....online_models.monitor import MONITOR
 from ..settings import Detection
 
 Trigger = Literal["alarm", "schedule", "end"]
@@ -28,20 +31,27 @@ class Inquiry:
 
 @dataclass(frozen=True, slots=True)
 class Job:
-    """A copy of all that a refit needs, so that it can run on any thread."""
+    """A copy of all that a refit needs, so that it can run in any process."""
 
     trigger: Trigger
     seed: int
     settings: Detection
-    monitors: Records
-    lanes: Records
+    monitor_bytes: bytes
+    lane_bytes: bytes
     channels: int  # the lanes after these are relations
     led: set[int]  # channels that lead a relation
     events: bool
     first: bool  # no refit has seen the warm-up yet
     changes: list[int]  # those that stand, oldest first
     inquiry: Inquiry | None
-    pause: Callable[[], object]  # called between stages, to let more urgent work go first
+
+    @property
+    def monitors(self) -> Records:
+        return np.frombuffer(self.monitor_bytes, MONITOR)
+
+    @property
+    def lanes(self) -> Records:
+        return np.frombuffer(self.lane_bytes, LANE)
 
 
 class Level(NamedTuple):

@@ -20,7 +20,6 @@ JOINT_ROWS = 48
 class Models:
     def __init__(self, job: Job, verdict: Verdict) -> None:
         self._settings, self._seed, self._verdict = job.settings.refit, job.seed, verdict
-        self._pause = job.pause
 
     def filtering(self, residuals: Floats) -> Floats:
         """Each row's chance of being an outlier from a normal law."""
@@ -77,7 +76,6 @@ class Models:
         return np.nan_to_num(fit.anomaly_probability)
 
     def _note(self, method: str, diagnostics: Diagnostics) -> None:
-        self._pause()
         self._verdict.methods.add(method)
         self._verdict.converged &= diagnostics.converged
         # What the rank detector proposes is then tested, so no ruling rests on it.

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ....offline_models.structure.dependence import middle
 from ....offline_models.structure.periods import Cycle, find_cycle, fit_cycle
@@ -12,6 +13,7 @@ from ....online_models.cycles import MAX_BINS, MAX_CYCLES, PRECISION
 from .job import Lesson
 from .window import Window, standardised
 
+Mask = NDArray[np.bool_]
 Wanted = str | tuple[float, ...]
 
 # A cycle that spans fewer of the sketch's bins than this is better seen in the window.
@@ -32,18 +34,21 @@ def find_lesson(window: Window, lane: int) -> Lesson | None:
         return None
     present = ~np.isnan(window.readings[lane])
     times, left = window.times[present], (window.readings[lane] - window.offsets[lane])[present]
-    known = [1 / float(frequency) for frequency in one.cycles["frequency"][: one.cycle_count]]
-    cadence = float(window.monitor.cadence)
+    known, cadence = _periods(one), float(window.monitor.cadence)
     cycle = _search(times, left, wanted, known, 0.0)
     if cycle is None and len(times) and one.sketch.width * one.sketch.bin > 1.2 * np.ptp(times):
         cycle = _search_sketch(one, wanted, known, cadence)
     if cycle is None or not _is_worth_learning(window, lane, cycle):
         return None
-
     if any(_is_harmonic(cycle, old, cadence) for old in one.cycles[: one.cycle_count]):
         return None
+    return _lesson(window, lane, cycle, present, left)
 
-    fresh = cycle
+
+def _lesson(window: Window, lane: int, fresh: Cycle, present: Mask, left: Floats) -> Lesson | None:
+    """Makes room for a cycle that was found in what the known ones had `left` of the readings."""
+    one, times, cycle = window.job.lanes[lane], window.times[present], fresh
+    known, cadence = _periods(one), float(window.monitor.cadence)
     dropped = [k for k, period in enumerate(known) if _holds(cycle, period, cadence)]
     if len(known) - len(dropped) == MAX_CYCLES:
         dropped = [min(range(len(known)), key=lambda k: _strength(one.cycles[k]))]
@@ -59,14 +64,21 @@ def find_lesson(window: Window, lane: int) -> Lesson | None:
         return None
     window.floors[lane] = max(window.floors[lane], PRECISION * np.abs(cycle.profile).max())
     window.offsets[lane][present] = window.readings[lane][present] - left
+    levelled = _levelled(window, cycle, window.start + np.flatnonzero(present), left)
+    return Lesson(lane, cycle, fresh, dropped, window.clocks[present], levelled)
 
-    rows = window.start + np.flatnonzero(present)
+
+def _periods(one: Record) -> list[float]:
+    return [1 / float(frequency) for frequency in one.cycles["frequency"][: one.cycle_count]]
+
+
+def _levelled(window: Window, cycle: Cycle, rows: NDArray[np.intp], left: Floats) -> Floats:
+    """What is left without the cycle, with the changes that stand taken out too."""
     pieces = [p for p in np.split(left, np.searchsorted(rows, window.job.changes)) if len(p)]
     level = middle(pieces[-1])
     # The profile was fitted to these very rows, and will miss new ones by this much more.
     optimism = cycle.rows_per_bin / max(cycle.rows_per_bin - 1.0, 1.0)
-    levelled = np.concatenate([level + optimism * (piece - middle(piece)) for piece in pieces])
-    return Lesson(lane, cycle, fresh, dropped, window.clocks[present], levelled)
+    return np.concatenate([level + optimism * (piece - middle(piece)) for piece in pieces])
 
 
 def _is_worth_learning(window: Window, lane: int, cycle: Cycle) -> bool:

@@ -57,7 +57,8 @@ def alone():
 @quick
 @given(cuts, st.sampled_from([0, 1, 3]))
 def test_batches_workers_and_other_streams_change_nothing(rows, workers):
-    with Engine(detection, workers=workers) as engine:
+    with Engine(detection) as engine:
+        engine.start_workers(workers)
         alerts = []
         for start, end in pairwise(rows):
             alerts += engine.feed(piece(start, end)) + engine.collect()
@@ -86,7 +87,8 @@ def test_tracing_changes_nothing_and_shows_every_row_once():
 def test_a_snapshot_at_any_moment_goes_on_as_the_engine_would_have(rows):
     alerts, blobs = [], []
     for start, end in [*pairwise(rows), (N, N)]:
-        with Engine(detection, workers=1) as engine:
+        with Engine(detection) as engine:
+            engine.start_workers(1)
             for blob in blobs:
                 alerts += engine.restore(blob)
             alerts += engine.feed(piece(start, end))

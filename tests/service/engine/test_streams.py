@@ -87,7 +87,8 @@ def test_what_cannot_be_taken_is_refused_with_its_reason():
 
 def test_a_dropped_stream_leaves_nothing_to_the_next():
     values = noise(600) + 5 * (np.arange(600) >= 400)
-    with Engine(workers=1) as engine:
+    with Engine() as engine:
+        engine.start_workers(1)
         engine.feed(batch(1e6 * noise(2000), name="old"))
         engine.drop("old")
         alerts = engine.feed(batch(values)) + engine.finish()

@@ -1,0 +1,141 @@
+"""Shares refits among worker processes, and gathers their verdicts. It needs no thread."""
+
+import selectors
+from collections import OrderedDict, deque
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from .jobs import job_for
+from .refit import refit
+from .refit.job import Verdict
+from .watch import Watch
+from .worker import Worker
+
+# A worker is sent this many jobs ahead, so that it stays busy while the engine is.
+DEPTH = 3
+
+
+class _Order(NamedTuple):
+    """A stream stands still until its verdict, so its state is not copied before it is sent."""
+
+    watch: Watch
+    size: int
+    suspect: bool = False  # a worker has died while running it
+
+
+class Pool:
+    """A worker that dies is replaced and its jobs are run again, which gives the same verdicts."""
+
+    def __init__(self, size: int, on_fork: Callable[[], None]) -> None:
+        self._on_fork = on_fork
+        self._selector = selectors.EpollSelector()
+        self._pending: OrderedDict[Watch, None] = OrderedDict()
+        self._hurried: deque[_Order] = deque()
+        self._waiting: deque[_Order] = deque()
+        self._sent: dict[Worker, deque[_Order]] = {}
+        self._verdicts: dict[Watch, Verdict] = {}
+        for _ in range(size):
+            self._hire()
+
+    @property
+    def pending(self) -> int:
+        return len(self._pending)
+
+    @property
+    def has_verdicts(self) -> bool:
+        return bool(self._verdicts)
+
+    def fileno(self) -> int:
+        """Readable when more verdicts have come."""
+        return self._selector.fileno()
+
+    def submit(self, watch: Watch) -> None:
+        _, monitors, lanes, _ = watch.state
+        self._pending[watch] = None
+        # A look that another alarm waits for must not queue behind a flood of ordinary ones.
+        queue = self._hurried if monitors[0].hurried else self._waiting
+        queue.append(_Order(watch, monitors.nbytes + lanes.nbytes))
+        self._dispatch()
+
+    def withdraw(self, watch: Watch) -> None:
+        self._pending.pop(watch, None)
+        self._verdicts.pop(watch, None)
+
+    def arrived(self) -> Iterator[tuple[Watch, Verdict]]:
+        """The verdicts that have come by now. Those that are not taken are kept."""
+        self._gather(wait=False)
+        for watch in list(self._verdicts):
+            if watch in self._verdicts:
+                yield self._take(watch)
+
+    def in_order(self) -> Iterator[tuple[Watch, Verdict]]:
+        """Waits for each verdict in the order of submission, until none is owed."""
+        while self._pending:
+            watch = next(iter(self._pending))
+            self._gather(wait=watch not in self._verdicts)
+            if watch in self._verdicts:
+                yield self._take(watch)
+
+    def close(self) -> None:
+        for worker in self._sent:
+            worker.close()
+        self._sent.clear()
+        self._selector.close()
+
+    def _take(self, watch: Watch) -> tuple[Watch, Verdict]:
+        del self._pending[watch]
+        return watch, self._verdicts.pop(watch)
+
+    def _gather(self, *, wait: bool) -> None:
+        while ready := self._selector.select(None if wait else 0):
+            wait = False
+            for key, _ in ready:
+                worker: Worker = key.data
+                if verdict := worker.receive():
+                    self._keep(self._sent[worker].popleft().watch, verdict)
+                else:
+                    self._replace(worker)
+        self._dispatch()
+
+    def _keep(self, watch: Watch, verdict: Verdict) -> None:
+        if watch in self._pending:
+            self._verdicts[watch] = verdict
+
+    def _dispatch(self) -> None:
+        while queue := self._hurried or self._waiting:
+            watch = queue[0].watch
+            if watch not in self._pending:
+                queue.popleft()
+            elif not self._sent:
+                self._keep(queue.popleft().watch, refit(job_for(watch)))
+            elif worker := self._with_room(queue[0]):
+                self._sent[worker].append(queue.popleft())
+                worker.send(job_for(watch))
+            else:
+                return
+
+    def _with_room(self, order: _Order) -> Worker | None:
+        """The least busy worker, if sending to it cannot block. An idle one reads at once."""
+        worker, sent = min(self._sent.items(), key=lambda pair: len(pair[1]))
+        unread = sum(other.size for other in (*sent, order)[1:])
+        return worker if len(sent) < DEPTH and unread <= worker.capacity else None
+
+    def _hire(self) -> None:
+        try:
+            worker = Worker(self._on_fork)
+        except OSError:  # no room for another process: the others do its share, or else we do
+            return
+        self._sent[worker] = deque()
+        self._selector.register(worker, selectors.EVENT_READ, worker)
+
+    def _replace(self, worker: Worker) -> None:
+        self._selector.unregister(worker)
+        worker.close()
+        if orders := self._sent.pop(worker):
+            running = orders.popleft()
+            if running.suspect:
+                self._keep(running.watch, Verdict(sure=False, error="its process died twice"))
+            else:
+                orders.appendleft(running._replace(suspect=True))
+        self._hurried.extend(orders)
+        self._hire()
