@@ -3,9 +3,9 @@
 import json
 import re
 import struct
-import time
-from collections import Counter
-from collections.abc import Callable, Sequence
+from array import array
+from collections.abc import Sequence
+from contextlib import suppress
 from datetime import UTC, datetime
 from math import nan
 from typing import Annotated, Any, NamedTuple, TypeVar
@@ -16,13 +16,16 @@ from msgspec import UNSET, Meta, Struct, UnsetType
 from numpy.typing import NDArray
 
 from .batch import EVENTS, SINGLE, Batch, Channels
+from .clocks import Stamp
 
 MAX_NAME_LENGTH = 256
 MAX_CHANNELS = 256
 MAX_LIST_LENGTH = 1_000_000
 
-# Given the stream of each row that came without a time, returns their times.
-Stamp = Callable[[list[str]], Sequence[float] | NDArray[np.float64]]
+# Plain readings are decoded this many at a time. Trying costs an exception where they end, so
+# after fewer than the second number, the third number of frames are read the general way.
+_PLAIN_AT_ONCE, _WORTH_TRYING, _OTHERS_AT_ONCE = 512, 4, 64
+_PACKED_AT_ONCE = 512  # rows, while their numbers are still in the processor's cache
 
 _Seconds = Annotated[float, Meta(ge=-1e19, le=1e19)]  # the bounds keep NaN and infinity out
 _Cell = float | None
@@ -68,33 +71,6 @@ class Decoded(NamedTuple):
     rejected: list[Rejection]
 
 
-class ArrivalClock:
-    """Stamps the wall time, a microsecond apart, so that rows read together are not repeats."""
-
-    def __init__(self) -> None:
-        self._last = 0.0
-
-    def __call__(self, streams: list[str]) -> NDArray[np.float64]:
-        times = np.full(len(streams), max(time.time(), self._last), np.float64)
-        times += 1e-6 * np.arange(1, len(streams) + 1)
-        self._last = float(times[-1])
-        return times
-
-
-class RowClock:
-    """Stamps 0, 1, 2 and so on in each stream, for recordings, which have no arrival time."""
-
-    def __init__(self) -> None:
-        self._rows: Counter[str] = Counter()
-
-    def __call__(self, streams: list[str]) -> list[float]:
-        times: list[float] = []
-        for stream in streams:
-            times.append(self._rows[stream])
-            self._rows[stream] += 1
-        return times
-
-
 def decode(
     frames: Sequence[bytes], stamp: Stamp, names: Sequence[str | None] | None = None
 ) -> Decoded:
@@ -102,16 +78,18 @@ def decode(
 
     `names` has, for each frame, the stream of any message in it that does not name its own.
     """
-    rejected: list[Rejection] = []
-    batch = _decode_readings(frames)
-    if batch is None:
-        columns = _Columns()
-        for position, frame in enumerate(frames):
+    columns, rejected, position = _Columns(), list[Rejection](), 0
+    while position < len(frames):
+        plain = columns.add_readings(frames[position : position + _PLAIN_AT_ONCE])
+        position += plain
+        others = 0 if plain == _PLAIN_AT_ONCE else 1 if plain >= _WORTH_TRYING else _OTHERS_AT_ONCE
+        for frame in frames[position : position + others]:
             try:
                 columns.add_all(_parse(frame), names[position] if names else None)
             except _UNREADABLE as error:
                 rejected.append(Rejection(position, explain(error)))
-        batch = columns.batch()
+            position += 1
+    batch = columns.batch()
     untimed = np.flatnonzero(np.isnan(batch.t))
     if len(untimed):
         runs = np.searchsorted(batch.lengths.cumsum(), untimed, side="right")
@@ -171,28 +149,6 @@ def explain(error: Exception) -> str:
     return "it is nested too deeply" if isinstance(error, RecursionError) else str(error)[:400]
 
 
-def _decode_readings(frames: Sequence[bytes]) -> Batch | None:
-    """The batch if every frame is one plain reading, at a fraction of the general cost."""
-    if not frames:
-        return None
-    reader = _reading_from_messagepack if is_messagepack(frames[0]) else _reading_from_json
-    try:
-        readings = list(map(reader, frames))
-    except _UNREADABLE:
-        return None
-    streams = [reading.stream for reading in readings]
-    if not "".join(streams).isprintable():
-        return None
-    return Batch(
-        streams,
-        [SINGLE],
-        np.zeros(len(streams), np.int64),
-        np.ones(len(streams), np.int64),
-        _floats([reading.t for reading in readings]),
-        _floats([reading.value for reading in readings]),
-    )
-
-
 def _parse(frame: bytes) -> _Messages:
     if is_messagepack(frame):
         return _from_messagepack(frame)
@@ -223,12 +179,12 @@ def seconds(t: float | str) -> float:
 
 def _floats(cells: list[Any]) -> NDArray[np.float64]:
     """The numbers as an array, with NaN for None."""
-    array = np.empty(len(cells))
+    numbers = np.empty(len(cells))
     try:
-        struct.pack_into(f"{len(cells)}d", array.data, 0, *cells)  # twice as quick as NumPy
+        struct.pack_into(f"{len(cells)}d", numbers.data, 0, *cells)  # twice as quick as NumPy
     except struct.error:
-        array[:] = cells
-    return array
+        numbers[:] = cells
+    return numbers
 
 
 class _Columns:
@@ -237,13 +193,32 @@ class _Columns:
     def __init__(self) -> None:
         self._streams: list[str] = []
         self._layouts: dict[Channels, int] = {}
-        self._layout: list[int] = []
-        self._lengths: list[int] = []
+        self._layout, self._lengths = array("q"), array("q")
         self._t: list[Any] = []
         self._values: list[Any] = []
+        self._packed: list[tuple[NDArray[np.float64], NDArray[np.float64]]] = []
+
+    def add_readings(self, frames: Sequence[bytes]) -> int:
+        """Adds frames for as long as each is one plain reading, at a fraction of the usual cost."""
+        reader = _reading_from_messagepack if is_messagepack(frames[0]) else _reading_from_json
+        readings: list[_Reading] = []
+        with suppress(*_UNREADABLE):
+            readings.extend(map(reader, frames))
+        streams = [reading.stream for reading in readings]
+        if not streams or not "".join(streams).isprintable():
+            return 0
+        layout = self._layouts.setdefault(SINGLE, len(self._layouts))
+        self._streams += streams
+        self._layout += array("q", [layout]) * len(streams)
+        self._lengths += array("q", [1]) * len(streams)
+        self._t += [reading.t for reading in readings]
+        self._values += [reading.value for reading in readings]
+        return len(streams)
 
     def add_all(self, messages: _Messages, name: str | None) -> None:
         """Adds the messages of one frame, or raises ValueError and adds none."""
+        if len(self._t) >= _PACKED_AT_ONCE:
+            self._pack()
         if not isinstance(messages, list):
             self._add(messages, name)
             return
@@ -257,14 +232,14 @@ class _Columns:
                 raise ValueError(f"{error} - at `$[{position}]`") from None
 
     def batch(self) -> Batch:
-        return Batch(
-            self._streams,
-            list(self._layouts),
-            np.array(self._layout, np.int64),
-            np.array(self._lengths, np.int64),
-            _floats(self._t),
-            _floats(self._values),
-        )
+        self._pack()
+        t, values = map(np.concatenate, zip(*self._packed, strict=True))
+        layout, lengths = (np.frombuffer(a, np.int64) for a in (self._layout, self._lengths))
+        return Batch(self._streams, list(self._layouts), layout, lengths, t, values)
+
+    def _pack(self) -> None:
+        self._packed.append((_floats(self._t), _floats(self._values)))
+        self._t, self._values = [], []
 
     def _add(self, message: _Message, name: str | None) -> None:
         stream = name if message.stream is None else message.stream

@@ -25,8 +25,8 @@ def send(
 
     Example: shiftwatch send pump.csv --speed 60
     """
+    from ...stream.clocks import ArrivalClock
     from ...stream.connection import Unreachable
-    from ...stream.messages import ArrivalClock
     from ...stream.pacing import Pace, in_small_pieces
     from ...stream.publisher import Publisher
 

@@ -8,6 +8,7 @@ import zmq
 
 from ...stream import messages
 from ...stream.batch import Batch
+from ...stream.clocks import ArrivalClock
 from ...stream.regroup import keep_runs
 from ..logs import LimitedLog
 from .control import Fields, Reply, failure, too_large
@@ -37,7 +38,7 @@ class Intake:
     ) -> None:
         self._largest, self._producers, self._streams = largest, producers, streams
         self._counters, self._log = counters, log
-        self._clock = messages.ArrivalClock()
+        self._clock = ArrivalClock()
 
     def read(self, socket: zmq.Socket) -> tuple[Batch, bool]:
         """Drains a PULL socket, every frame a message. Also says whether more may be waiting."""

@@ -8,6 +8,7 @@ import msgspec
 
 from ...stream import messages
 from ...stream.batch import Batch
+from ...stream.clocks import Stamp
 
 LARGEST_PAYLOAD = 1 << 20
 _TIME_KEYS = ("t", "time", "timestamp", "ts")
@@ -16,7 +17,7 @@ _SWITCH = {"true": 1.0, "on": 1.0, "false": 0.0, "off": 0.0}
 _LATEST_SECONDS = 1e11
 
 
-def to_batch(topic: str, payload: bytes, stamp: messages.Stamp) -> Batch:
+def to_batch(topic: str, payload: bytes, stamp: Stamp) -> Batch:
     """Raises ValueError, with the reason, if the payload holds no readings."""
     if len(payload) > LARGEST_PAYLOAD:
         raise ValueError(f"it has over {LARGEST_PAYLOAD:,} bytes")

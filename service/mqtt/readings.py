@@ -10,8 +10,8 @@ from paho.mqtt.client import Client, MQTTMessage, topic_matches_sub
 from paho.mqtt.reasoncodes import ReasonCode
 
 from ...stream.batch import Batch
+from ...stream.clocks import ArrivalClock
 from ...stream.connection import Refused, Unreachable
-from ...stream.messages import ArrivalClock
 from ...stream.publisher import Publisher
 from ...stream.regroup import concatenate
 from ..logs import LimitedLog, log

@@ -4,7 +4,8 @@ import re
 from collections.abc import Iterator
 
 from ..batch import Batch
-from ..messages import Stamp, decode
+from ..clocks import Stamp
+from ..messages import decode
 from .errors import FileError
 from .text import Text
 

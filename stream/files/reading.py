@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ..batch import Batch
-from ..messages import RowClock, Stamp
+from ..clocks import RowClock, Stamp
 from . import export
 from .delimited import Delimited
 from .errors import FileError

@@ -8,7 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from shiftwatch.stream.messages import ArrivalClock, RowClock, decode, encode, to_messages
+from shiftwatch.stream.clocks import ArrivalClock, RowClock
+from shiftwatch.stream.messages import decode, encode, to_messages
 from tests.caps import capped
 from tests.stream.batches import batches, rows, seeded
 

@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 
 from shiftwatch.service.mqtt.payloads import to_batch
 from shiftwatch.service.mqtt.topics import alert_topic, check_filter, check_prefix
-from shiftwatch.stream.messages import RowClock, to_messages
+from shiftwatch.stream.clocks import RowClock
+from shiftwatch.stream.messages import to_messages
 
 
 def read(payload, topic="hall/1"):

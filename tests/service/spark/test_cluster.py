@@ -16,7 +16,8 @@ from shiftwatch.service.engine import Engine
 from shiftwatch.service.engine.settings import Detection
 from shiftwatch.service.spark import session
 from shiftwatch.stream import Publisher, Subscriber
-from shiftwatch.stream.messages import RowClock, decode
+from shiftwatch.stream.clocks import RowClock
+from shiftwatch.stream.messages import decode
 from tests.daemons import DaemonThread, pieces, stepped, wait_until
 from tests.sparks import GatewayProcess, JobProcess, by_stream, why_spark_cannot_run, written_alerts
 
