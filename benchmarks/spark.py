@@ -19,7 +19,7 @@ import numpy as np
 from benchmarks.tables import print_table
 from shiftwatch.stream import Publisher, Subscriber
 from shiftwatch.stream.batch import Batch
-from shiftwatch.stream.files import write_jsonl
+from shiftwatch.stream.files.writing import write_jsonl
 from tests.daemons import COMMAND, stepped, wait_until
 from tests.sparks import GatewayProcess, JobProcess, by_stream, written_alerts
 

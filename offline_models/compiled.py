@@ -15,7 +15,9 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from numba import njit, types
 from numba.extending import register_jitable
+from numpy.typing import NDArray
 
+Floats = NDArray[np.float64]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}

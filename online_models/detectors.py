@@ -17,7 +17,7 @@ from .solo import Solo, Steps, step_one
 from .statistic import change_probability
 
 
-class Detection(NamedTuple):
+class ChangePoint(NamedTuple):
     """Rows count from the first that the detector was given."""
 
     raised: int
@@ -32,7 +32,7 @@ class ChangeDetector(base.DriftDetector):
 
     >>> values = np.random.default_rng(0).normal(size=600) + 4 * (np.arange(600) >= 400)
     >>> ChangeDetector().update_many(values)
-    [Detection(raised=402, location=400)]
+    [ChangePoint(raised=402, location=400)]
 
     Args:
         false_alarm_every: The mean number of values between alarms while nothing changes.
@@ -63,13 +63,13 @@ class ChangeDetector(base.DriftDetector):
         signal = step_one(solo.monitors, solo.lanes, float(x))
         self._drift_detected = signal != 0 and solo.answer(signal)
 
-    def update_many(self, values: ArrayLike) -> list[Detection]:
+    def update_many(self, values: ArrayLike) -> list[ChangePoint]:
         """The same as `update` on each value in turn, and far quicker."""
         steps, changes = self._solo.run(values)
         if len(steps.regime):
             newest = self._solo.monitors[0].count - 1
             self._drift_detected = bool(changes and changes[-1][0] == newest)
-        return [Detection(*change) for change in changes]
+        return [ChangePoint(*change) for change in changes]
 
 
 class _OnFeatures:

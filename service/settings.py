@@ -6,6 +6,7 @@ import re
 import tomllib
 from dataclasses import dataclass, field
 from fnmatch import translate
+from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin, get_type_hints
 
@@ -111,6 +112,13 @@ def load_settings(path: Path | None = None, false_alarm_every: float | None = No
     table = msgspec.to_builtins(settings.detection) | {"false_alarm_every": false_alarm_every}
     detection = _convert(table, Detection, "")
     return Settings(detection, settings.overrides, settings.daemon, settings.compare)
+
+
+def settings_from(given: Detection | str | PathLike[str] | None) -> Settings:
+    """From what a Python caller may pass: settings for every stream, or the path of a file."""
+    if isinstance(given, Detection):
+        return Settings(_convert(msgspec.to_builtins(given), Detection, ""))
+    return load_settings(None if given is None else Path(given))
 
 
 def _read(path: Path) -> _Table:

@@ -44,10 +44,16 @@ class Batch:
     def of(
         cls, stream: str, t: ArrayLike, values: ArrayLike = (), channels: Channels = SINGLE
     ) -> "Batch":
-        """A batch of one run. An event stream has the channels `EVENTS` and no values."""
-        times = np.asarray(t, np.float64)
-        table = np.asarray(values, np.float64).reshape(len(times), len(channels))
-        return cls.join([Run(stream, channels, times, table)])
+        """A batch of one run. An event stream has no channels, `()`, and no values."""
+        times, table = np.asarray(t, np.float64), np.asarray(values, np.float64)
+        shape = times.size, len(channels)
+        flat = table.ndim == 1 and table.size == times.size * len(channels)
+        if times.ndim != 1 or not (flat or table.shape == shape):
+            raise ValueError(
+                f"need a row of {len(channels)} values for each time, "
+                f"not values shaped {table.shape} and times shaped {times.shape}"
+            )
+        return cls.join([Run(stream, tuple(channels), times, table.reshape(shape))])
 
     @classmethod
     def join(cls, runs: Sequence[Run]) -> "Batch":

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from shiftwatch.stream.batch import Run
-from shiftwatch.stream.files import Recording
+from shiftwatch.stream.files.reading import Recording
 
 # As in the published mean for one channel: not the controls, the one with gaps or that with two.
 TCPD_UNSCORED = ("quality_control", "uk_coal_employ", "run_log")

@@ -7,12 +7,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..compiled import allocating_unordered, arithmetic, helper
+from ..compiled import Floats, allocating_unordered, arithmetic, helper
 from ..elementary import exp, log
-
-Floats = NDArray[np.float64]
 
 # Stretches this far below the best, in logs, add less than 1e-9 even if there are 1e8 of them.
 NEGLIGIBLE = -40.0

@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..checks import as_series, as_table, observed_rows, require_choice, require_count
+from ..compiled import Floats
 from ..diagnostics import EXACT, MIN_DRAWS, Diagnostics
 from ..locations import credible_rows
 from . import gibbs
-from .exact import Floats, Posterior, Priors, posterior
+from .exact import Posterior, Priors, posterior
 from .rates import RatePosterior
 
 # Times are in mean waits here. So this is one event at the overall rate, whatever the units.

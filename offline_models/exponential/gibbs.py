@@ -5,8 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from ..compiled import Floats
 from ..diagnostics import Diagnostics, diagnose
-from .exact import Floats, Posterior, Priors
+from .exact import Posterior, Priors
 
 CHAINS = 4
 # The first fifth of each chain is warm-up.

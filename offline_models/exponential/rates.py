@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from ..compiled import Floats
 from ..locations import TAIL
-from .exact import Floats, Posterior, Priors
+from .exact import Posterior, Priors
 
 # Evenly spread picks from the posterior; their tails are off by about one part in this many.
 COMPONENTS = 2000

@@ -7,9 +7,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from ..compiled import Floats
 from .indicators import Correlated, Field, Independent, draw_coupling, sweep_labels
 from .normal import NormalModel
-from .protocol import ABSENT, ANOMALY, TYPICAL, Draw, Floats, Labels, Model
+from .protocol import ABSENT, ANOMALY, TYPICAL, Draw, Labels, Model
 from .rule import Rule
 
 Start = Literal["robust", "default", "null", "sequence", "slow"]

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .protocol import Floats, Mask
+from ..compiled import Floats
+from .protocol import Mask
 from .rule import normal_cutoff
 
 # Each try ignores a random share of the rows, up to this, so that outliers stretch no cluster.

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..checks import observed_rows, require_between, require_complete
+from ..compiled import Floats
 from .gaussian import column_scales, predictive_quantile
-from .protocol import TYPICAL, Draw, Floats, Labels, Mask, Model
+from .protocol import TYPICAL, Draw, Labels, Mask, Model
 from .rule import Rule, normal_cutoff, normal_thresholds
 from .walk import draw_walk
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from ..compiled import Floats
 from .family import Family
-from .protocol import Floats
 
 
 class Exponential(Family):

@@ -6,7 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from .protocol import ANOMALY, TYPICAL, Draw, Floats, Labels, Mask, Model
+from ..compiled import Floats
+from .protocol import ANOMALY, TYPICAL, Draw, Labels, Mask, Model
 from .rule import Rule
 
 # Proposals for each parameter in a sweep: parameters then mix about as fast as labels.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .protocol import Floats
+from ..compiled import Floats
 
 # Turns a median absolute deviation into a normal standard deviation.
 MAD_TO_SD = 1.4826

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..checks import require_between
-from ..compiled import allocating, arithmetic, helper
+from ..compiled import Floats, allocating, arithmetic, helper
 from ..elementary import exp
-from .protocol import ANOMALY, TYPICAL, Floats, Labels, Mask
+from .protocol import ANOMALY, TYPICAL, Labels, Mask
 
 # Below these log odds of an anomaly, a label is left alone unless a rare lot falls on it.
 CALM_LOG_ODDS = -5.0

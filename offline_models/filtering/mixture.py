@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..checks import observed_rows, require_complete, require_count
+from ..compiled import Floats
 from .clusters import Clusters, robust_clusters
 from .gaussian import column_scales, predictive_quantile
-from .protocol import ANOMALY, TYPICAL, Draw, Floats, Labels, Mask, Model
+from .protocol import ANOMALY, TYPICAL, Draw, Labels, Mask, Model
 from .rule import Rule, normal_cutoff, normal_thresholds
 
 # A class's prior mean counts as this many rows: it only anchors a class that has emptied.

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..checks import observed_rows, require_between
+from ..compiled import Floats
 from .gaussian import FINEST, LARGEST, predictive_quantile, robust_scale
 from .indicators import Field
 from .mixture import Mixture
 from .normal_sweeps import Standardised, draw_mean_and_sd, run_chain
-from .protocol import Draw, Floats, Labels, Mask, Model
+from .protocol import Draw, Labels, Mask, Model
 from .rule import Rule, normal_cutoff, normal_thresholds
 
 # A fifth of the data at five sd pulls the median and MAD until it is only 3.5 spreads away.

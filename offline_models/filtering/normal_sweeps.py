@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import allocating, inlined, unordered
+from ..compiled import Floats, allocating, inlined, unordered
 from .indicators import Field, redraw_labels
-from .protocol import ABSENT, TYPICAL, Floats, Labels, Mask
+from .protocol import ABSENT, TYPICAL, Labels, Mask
 
 # Observations present; and the number, sum and sum of squares of the typical ones.
 Moments = tuple[float, float, float, float]

@@ -5,9 +5,9 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from ..compiled import Floats
 from .rule import Rule
 
-Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 Labels = NDArray[np.int8]
 # Parameters by name. Several draws are stacked along a leading axis.

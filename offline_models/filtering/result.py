@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..checks import as_table, require_between
+from ..compiled import Floats
 from ..diagnostics import Diagnostics
 from .chain import Posterior, Run
 from .gaussian import LARGEST
 from .mixture import MixtureModel
-from .protocol import ANOMALY, Draw, Floats
+from .protocol import ANOMALY, Draw
 
 
 class Region(NamedTuple):

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..checks import observed_rows, require_choice
-from ..compiled import allocating
+from ..compiled import Floats, allocating
 from .gaussian import column_scales, predictive_quantile
-from .protocol import TYPICAL, Draw, Floats, Labels, Mask, Model
+from .protocol import TYPICAL, Draw, Labels, Mask, Model
 from .rule import Rule, normal_cutoff, normal_thresholds
 from .surface_start import MIN_ROWS, SurfaceStart
 from .walk import draw_walk

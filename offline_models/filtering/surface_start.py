@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from ..compiled import Floats
 from .gaussian import MAD_TO_SD, column_scales
-from .protocol import Draw, Floats
+from .protocol import Draw
 
 # A running median of this many rows passes over a run of up to seven anomalous ones.
 WINDOW = 15

@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from ..compiled import allocating
-from .protocol import Floats
+from ..compiled import Floats, allocating
 
 
 @allocating

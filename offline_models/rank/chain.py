@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from .evidence import Floats, Order, exact_table
+from ..compiled import Floats
+from .evidence import Order, exact_table
 from .memo import Memo, new_memo
 from .patterns import NO_CHANGE, Patterns
 from .sampler import Tally, adopt, run

@@ -9,10 +9,9 @@ from functools import cache, lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiled import arithmetic, helper, inlined
+from ..compiled import Floats, arithmetic, helper, inlined
 from ..elementary import log, log_normal_tails
 
-Floats = NDArray[np.float64]
 Order = NDArray[np.uint32]
 
 # Up to this many untied values the p-value is exact; the table then takes half a megabyte.

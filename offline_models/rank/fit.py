@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..checks import as_table, observed_rows, require_between, require_choice, require_count
+from ..compiled import Floats
 from ..diagnostics import EXACT, MAX_R_HAT, MIN_DRAWS, Diagnostics, diagnose
 from . import segments
 from .chain import Chain, Model, new_tally
-from .evidence import Floats, beta_shape
+from .evidence import beta_shape
 from .sampler import Tally
 
 METHODS = {"paper": segments.PAPER, "exact": segments.EXACT, "gaussian": segments.GAUSSIAN}

@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiled import helper
-from .evidence import Floats
+from ..compiled import Floats, helper
 
 UNSEEN = -1
 # A prime, so that segments with an end in common fall on different entries.

@@ -6,8 +6,8 @@ Any stretch can be made one run for about its length, and that is only done when
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiled import helper, inlined
-from .evidence import Floats, Order
+from ..compiled import Floats, helper, inlined
+from .evidence import Order
 
 Marks = NDArray[np.bool_]
 

@@ -9,9 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiled import helper, inlined, kernel
+from ..compiled import Floats, helper, inlined, kernel
 from ..elementary import exp
-from .evidence import Floats
 from .ordering import neighbours
 from .patterns import (
     ABSENT,

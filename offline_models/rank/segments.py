@@ -6,9 +6,9 @@ Weights are cached until a neighbouring change moves, and memory is linear in th
 import math
 from typing import NamedTuple
 
-from ..compiled import helper, inlined
+from ..compiled import Floats, helper, inlined
 from ..elementary import exp
-from .evidence import Floats, Order, gaussian_log_ratio, rank_log_p
+from .evidence import Order, gaussian_log_ratio, rank_log_p
 from .memo import UNSEEN, Memo, copy_out, recall, reserve
 from .ordering import Marks, gather, neighbours
 

@@ -17,11 +17,12 @@ from ..checks import (
     require_count,
     require_varying,
 )
+from ..compiled import Floats
 from ..diagnostics import EXACT, MIN_DRAWS, Diagnostics
 from ..locations import credible_rows
 from . import gibbs
 from .outliers import SHORTEST, outlier_density, search
-from .splits import LEAST_WITHIN, Floats, new_splits, quadrature
+from .splits import LEAST_WITHIN, new_splits, quadrature
 
 # Two means and a variance, and one degree of freedom to spare.
 MIN_ROWS = 4

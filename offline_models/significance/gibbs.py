@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..compiled import Floats
 from ..diagnostics import Diagnostics, diagnose
 from .outliers import admissible
-from .splits import LEAST_WITHIN, Flags, Floats
+from .splits import LEAST_WITHIN, Flags
 
 CHAINS = 4
 # The first fifth of each chain is warm-up.

@@ -6,8 +6,8 @@ unknown, with a uniform prior. Values are in spreads from their median.
 
 import math
 
-from ..compiled import helper, kernel
-from .splits import LEAST_WITHIN, Flags, Floats, Splits, best_split, describe, weigh
+from ..compiled import Floats, helper, kernel
+from .splits import LEAST_WITHIN, Flags, Splits, best_split, describe, weigh
 
 # Two wild values at an end are outliers; three in a row can be a new level.
 SHORTEST = 3

@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiled import helper, kernel
+from ..compiled import Floats, helper, kernel
 from ..elementary import exp, log
 
-Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 
 # In squared spreads of the data. It stands in for zero, so that noiseless steps stay finite.

@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .dependence import Floats, dispersion, variance, whitened
+from ..compiled import Floats
+from ..locations import TAIL
+from .dependence import dispersion, variance, whitened
 
 # A bend must explain this much more (in chi-square) than a step, since steps are the commoner.
 BEND_DOUBT = 6.0
@@ -96,5 +98,5 @@ def _fits(products: list[Floats], energy: Floats) -> tuple[Floats, Floats]:
 
 def _credible(weights: Floats) -> tuple[int, int]:
     totals = np.cumsum(weights)
-    low, high = np.searchsorted(totals, totals[-1] * np.array([0.025, 0.975]))
+    low, high = np.searchsorted(totals, totals[-1] * np.array([TAIL, 1 - TAIL]))
     return int(low), int(high)

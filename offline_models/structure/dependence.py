@@ -1,11 +1,8 @@
 """Measures and removes the dependence between neighbouring readings."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..compiled import allocating
-
-Floats = NDArray[np.float64]
+from ..compiled import Floats, allocating
 
 # Blocks fewer than this say too little about their own variance.
 FEWEST_BLOCKS = 6

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..compiled import allocating, helper
-from .dependence import Floats, autocorrelation, running_median, whitened
+from ..compiled import Floats, allocating, helper
+from .dependence import autocorrelation, running_median, whitened
 
 CALENDAR = (60.0, 3600.0, 86_400.0, 604_800.0)
 FEWEST_ROWS = 48

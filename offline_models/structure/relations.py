@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .dependence import Floats, autocorrelation
+from ..compiled import Floats
+from .dependence import autocorrelation
 
 MAX_TERMS = 4
 FEWEST_ROWS = 100

@@ -5,8 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiled import allocating
-from .dependence import Floats
+from ..compiled import Floats, allocating
 
 SHORTEST = 3
 # A piece costs this many times log(rows) in variance, and a slope this share more.

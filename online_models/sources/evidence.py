@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..compiled import Floats
 from .association import LEAST_STRAYS
-from .motion import Banks, Floats, Scene, log_anywhere, replay
+from .motion import Banks, Scene, log_anywhere, replay
 from .state import Rows, State
 
 

@@ -7,9 +7,10 @@ import math
 
 import numpy as np
 
+from ..compiled import Floats
 from .association import open_track, vacate
 from .evidence import gain_from_parting, own_scene
-from .motion import Floats, replay
+from .motion import replay
 from .state import CANDIDATE, FREE, HISTORY, NONE, SOURCE, Rows, State
 from .valleys import two_groups
 

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from river import base
 
+from ..compiled import Floats
 from .association import Assignments, advance, foresee
-from .motion import BANK, Floats
+from .motion import BANK
 from .review import review, survey
 from .state import FORMAT, NONE, State
 

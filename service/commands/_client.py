@@ -9,7 +9,6 @@ import typer
 
 from ...stream.connection import DaemonError
 from ...stream.keys import KeyFileError
-from ._printing import inert
 from ._shared import fail
 
 ControlOption = Annotated[
@@ -36,4 +35,4 @@ def talking_to_daemon() -> Iterator[None]:
     try:
         yield
     except (DaemonError, KeyFileError) as error:
-        fail(inert(str(error)))
+        fail(error)

@@ -4,16 +4,14 @@ import os
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from datetime import datetime, timedelta
 
 import msgspec
 import typer
 
 from ...stream.alerts import Alert
+from ..text import inert, readable_time
 from ._shared import Format, fail
 
-# Seconds this far either side of 1970 are dates; others are row numbers, years or elapsed time.
-CALENDAR = (1e8, 7.3e9)
 COLOURS = {"provisional": "yellow", "confirmed": "red", "retracted": "cyan", "resolved": "green"}
 
 
@@ -26,8 +24,12 @@ def print_alerts(alerts: Iterable[Alert], format: Format) -> None:
     if format == Format.JSONL:
         print_records(alerts)
     else:
-        coloured = sys.stdout.isatty() and not os.environ.get("NO_COLOR")
+        coloured = wants_colour()
         print_lines(describe(alert, coloured=coloured) for alert in alerts)
+
+
+def wants_colour() -> bool:
+    return sys.stdout.isatty() and not os.environ.get("NO_COLOR")
 
 
 def print_records(records: Iterable[object]) -> None:
@@ -50,19 +52,6 @@ def describe(alert: Alert, *, coloured: bool = False) -> str:
     return f"{when} {state}  {inert(alert.message)}"
 
 
-def readable_time(t: float) -> str:
-    if CALENDAR[0] <= abs(t) < CALENDAR[1]:
-        return f"{datetime(1970, 1, 1) + timedelta(seconds=t):%Y-%m-%d %H:%M:%SZ}"
-    return f"t={t:.10g}"
-
-
-def inert(text: str) -> str:
-    """The text with whatever a terminal would act on (escapes, line ends, bidi) spelt out."""
-    if text.isprintable():
-        return text
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
-
-
 @contextmanager
 def writing_to(file: str) -> Iterator[None]:
     """Ends the command if that file, or `-`, cannot be written: quietly, if its reader left."""
@@ -73,7 +62,7 @@ def writing_to(file: str) -> Iterator[None]:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         if isinstance(error, BrokenPipeError):
             raise OutputClosed from None
-        fail(inert(f"{'standard output' if file == '-' else file}: {error.strerror}"))
+        fail(f"{'standard output' if file == '-' else file}: {error.strerror}")
 
 
 def _write(output: bytes) -> None:

@@ -8,6 +8,8 @@ from typing import Annotated, NoReturn
 
 import typer
 
+from ..text import inert
+
 
 class Format(StrEnum):
     TEXT = "text"
@@ -26,9 +28,14 @@ FalseAlarmOption = Annotated[
 ]
 
 
+def note(remark: str) -> None:
+    """Tells the user something on standard error. It may quote text from anywhere."""
+    print(inert(remark), file=sys.stderr)
+
+
 def fail(cause: object) -> NoReturn:
     """Ends the command on bad input or usage."""
-    print(f"error: {cause}", file=sys.stderr)
+    note(f"error: {cause}")
     raise typer.Exit(2)
 
 

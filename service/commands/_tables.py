@@ -7,7 +7,6 @@ def send(files: FilesArgument, reading: ReadOptions) -> None:
 
 import functools
 import inspect
-import sys
 from collections.abc import Callable
 from typing import Annotated, Any, get_args
 
@@ -15,7 +14,6 @@ import typer
 
 from ...stream.files import FileError, ReadOptions
 from ...stream.files.options import TimeUnit
-from ._printing import inert
 from ._shared import fail
 
 FilesArgument = Annotated[
@@ -91,18 +89,13 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
         try:
             command(**arguments, reading=reading)
         except FileError as error:
-            fail(inert(str(error)))
+            fail(error)
 
     own = [p for p in inspect.signature(command).parameters.values() if p.name != "reading"]
     signature = inspect.Signature([*own, *_OPTIONS])
     vars(with_options)["__signature__"] = signature
     with_options.__annotations__ = {p.name: p.annotation for p in signature.parameters.values()}
     return with_options
-
-
-def note(remark: str) -> None:
-    """Tells the user, on standard error, how a file was read."""
-    print(inert(remark), file=sys.stderr)
 
 
 def _read_options(given: dict[str, Any]) -> ReadOptions:

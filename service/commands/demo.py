@@ -1,8 +1,6 @@
 """`shiftwatch demo`: a real daemon at work on sample streams."""
 
-import os
 import signal
-import sys
 from contextlib import suppress
 from typing import Annotated
 
@@ -10,7 +8,7 @@ import typer
 
 from ...stream.files import FileError
 from ._client import talking_to_daemon
-from ._printing import inert
+from ._printing import wants_colour
 from ._shared import Format, FormatOption, fail
 
 
@@ -29,12 +27,12 @@ def demo(
 
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, _interrupt)
-    coloured = sys.stdout.isatty() and not os.environ.get("NO_COLOR")
+    audience = Narrator(coloured=wants_colour()) if format == Format.TEXT else Records()
     try:
         with talking_to_daemon(), suppress(KeyboardInterrupt):
-            run(Narrator(coloured=coloured) if format == Format.TEXT else Records(), keep=keep)
+            run(audience, keep=keep)
     except FileError as error:
-        fail(inert(str(error)))
+        fail(error)
 
 
 def _interrupt(*_: object) -> None:

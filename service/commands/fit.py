@@ -8,9 +8,10 @@ import typer
 
 from ...stream.files import ReadOptions
 from ..fitting.choices import Choices, Indicators, Method, Model, Start
-from ._printing import inert, print_lines, print_records
-from ._shared import Format, FormatOption, fail, require
-from ._tables import note, reads_files
+from ..text import inert
+from ._printing import print_lines, print_records
+from ._shared import Format, FormatOption, fail, note, require
+from ._tables import reads_files
 
 
 def _for(methods: str, help: str, *flags: str, **more: Any) -> Any:
@@ -158,4 +159,4 @@ def fit(
 
             drawing.save(plot, data, outcome)
     except ValueError as error:
-        fail(inert(str(error)))
+        fail(error)

@@ -9,7 +9,6 @@ import typer
 from ...stream import protocol
 from ...stream.alerts import Kind, Status
 from ._client import ControlOption, KeyOption, talking_to_daemon
-from ._printing import inert
 from ._shared import fail
 
 _YEAR = 365 * 86_400
@@ -85,7 +84,7 @@ def forward(
         labels = {name: value for name, _, value in (text.partition("=") for text in label or ())}
         destination = Webhook(poster) if webhook else Alertmanager(poster, labels, hold, resend)
     except ValueError as error:
-        fail(inert(str(error)))
+        fail(error)
 
     configure_logs()
     wanted = Filter(stream or (), kind or (), status or ())
@@ -94,4 +93,4 @@ def forward(
         with talking_to_daemon(), Progress(position) as progress:
             Forwarder(destination, progress, wanted, Stop.on_signals()).run(control, key, since)
     except ProgressError as error:
-        fail(inert(str(error)))
+        fail(error)

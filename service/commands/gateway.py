@@ -11,7 +11,6 @@ from ._listening import (
     RequestsOption,
     SourceOption,
 )
-from ._printing import inert
 from ._shared import ConfigOption, fail
 
 
@@ -60,4 +59,4 @@ def gateway(
         with Gateway(settings, segments, relay) as running:
             running.run(stop)
     except (SettingsError, SocketError, KeyFileError, StateError, JobError) as error:
-        fail(inert(str(error)))
+        fail(error)

@@ -4,7 +4,8 @@ from typing import Annotated
 import typer
 
 from ...stream.keys import KeyFileError, Role, add_clients
-from ._printing import inert, print_lines
+from ..text import inert
+from ._printing import print_lines
 from ._shared import fail
 
 
@@ -32,7 +33,7 @@ def keys(
     try:
         paths = add_clients(folder, clients)
     except KeyFileError as error:
-        fail(inert(str(error)))
+        fail(error)
     lines = [
         f"{name} may {role}: move {path} to it, and pass that as --key"
         for (name, role), path in zip(clients, paths, strict=True)

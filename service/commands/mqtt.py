@@ -7,7 +7,6 @@ import typer
 
 from ...stream import protocol
 from ._client import ControlOption, KeyOption, talking_to_daemon
-from ._printing import inert
 from ._shared import fail, require
 
 
@@ -64,4 +63,4 @@ def mqtt(
         with talking_to_daemon():
             bridge.run(Stop.on_signals())
     except (ValueError, BrokerError, ProgressError) as error:
-        fail(inert(str(error)))
+        fail(error)

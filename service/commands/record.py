@@ -8,9 +8,8 @@ from typing import Annotated, BinaryIO, cast
 import typer
 
 from ._client import StreamOption
-from ._printing import inert, writing_to
-from ._shared import ConfigOption, fail
-from ._tables import note
+from ._printing import writing_to
+from ._shared import ConfigOption, fail, note
 
 
 def record(
@@ -38,7 +37,7 @@ def record(
 
     Example: shiftwatch record monday.jsonl --stream 'plant/*' --from 2024-06-10 --to 2024-06-11
     """
-    from ...stream.files import write_csv, write_jsonl
+    from ...stream.files.writing import write_csv, write_jsonl
     from ...stream.state.database import StateError
     from ...stream.state.excerpt import excerpt
     from ...stream.state.reader import StateReader
@@ -58,7 +57,7 @@ def record(
             count = write(excerpt(reader, stream, *span, warn=note), output)
             output.flush()
     except (SettingsError, StateError) as error:
-        fail(inert(str(error)))
+        fail(error)
     note(f"recorded {count:,} observations")
 
 

@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING, Annotated, TextIO
 import typer
 
 from ...stream.alerts import Alert
-from ...stream.files import ReadOptions, Recording
-from ._printing import OutputClosed, inert, print_alerts, print_lines, print_records
-from ._shared import ConfigOption, FalseAlarmOption, Format, FormatOption, fail
-from ._tables import FilesArgument, note, reads_files
+from ...stream.files import ReadOptions
+from ...stream.files.reading import Recording
+from ..text import inert
+from ._printing import OutputClosed, print_alerts, print_lines, print_records
+from ._shared import ConfigOption, FalseAlarmOption, Format, FormatOption, fail, note
+from ._tables import FilesArgument, reads_files
 
 if TYPE_CHECKING:
     from ..engine.views import Trace
@@ -93,7 +95,7 @@ def replay(
                 listeners.append(alerts.extend)
             _play(run, recording, format, listeners, persist=bool(listeners or tracers))
     except SettingsError as error:
-        fail(inert(str(error)))
+        fail(error)
     if labels:
         with suppress(OutputClosed):
             _print_scores(run, alerts, known, within, format)
@@ -131,11 +133,11 @@ def _play(
 @contextmanager
 def _writing(path: Path, inputs: list[Path]) -> Iterator[None]:
     if path.exists() and any(other.exists() and path.samefile(other) for other in inputs):
-        fail(inert(f"{path}: it is also an input, and would be overwritten"))
+        fail(f"{path}: it is also an input, and would be overwritten")
     try:
         yield
     except OSError as error:
-        fail(inert(f"{path}: {error.strerror}"))
+        fail(f"{path}: {error.strerror}")
 
 
 @contextmanager
@@ -158,7 +160,7 @@ def _report(
         fail(error)
     # `--report *.csv` would otherwise overwrite the first recording.
     if path.suffix.lower() not in (".html", ".htm") or path.is_dir():
-        fail(inert(f"{path}: a report is a file whose name ends in .html"))
+        fail(f"{path}: a report is a file whose name ends in .html")
     # Beside the report, since the system's temporary folder may be held in memory.
     with _writing(path, inputs), tempfile.TemporaryFile(dir=path.parent) as scratch:
         yield (report := Report(scratch, settings))

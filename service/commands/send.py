@@ -3,10 +3,11 @@ from typing import Annotated
 import typer
 
 from ...stream import protocol
-from ...stream.files import FileError, ReadOptions, Recording
+from ...stream.files import FileError, ReadOptions
+from ...stream.files.reading import Recording
 from ._client import ControlOption, KeyOption, TimeoutOption, talking_to_daemon
-from ._shared import fail
-from ._tables import FilesArgument, note, reads_files
+from ._shared import fail, note
+from ._tables import FilesArgument, reads_files
 
 
 @reads_files

@@ -14,7 +14,6 @@ from ._listening import (
     RequestsOption,
     SourceOption,
 )
-from ._printing import inert
 from ._shared import ConfigOption, FalseAlarmOption, fail
 
 
@@ -71,7 +70,7 @@ def serve(
             _on_stop_signals(lambda: daemon.stop() if daemon.started.is_set() else os._exit(0))
             daemon.run()
     except (SettingsError, SocketError, KeyFileError, StateError) as error:
-        fail(inert(str(error)))
+        fail(error)
 
 
 def _on_stop_signals(action: Callable[[], object]) -> None:

@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING, Annotated, TextIO
 
 import typer
 
-from ._printing import inert, print_lines, writing_to
-from ._shared import fail
-from ._tables import note
+from ._printing import print_lines, writing_to
+from ._shared import fail, note
 
 if TYPE_CHECKING:
     from ..simulation import Change, Simulated
@@ -66,7 +65,7 @@ def simulate(
 
     Example: shiftwatch simulate test.csv --labels known.csv --noise ar-0.9 --change step:1200:4
     """
-    from ...stream.files import write_jsonl
+    from ...stream.files.writing import write_jsonl
     from ..simulation import LAWS, Change
     from ..simulation.writing import write_labels, write_table
 
@@ -89,7 +88,7 @@ def simulate(
     try:
         made = [_make(shape, law, end, rows, changes, seed) for law in laws for end in suffixes]
     except ValueError as error:
-        fail(inert(str(error)))
+        fail(error)
 
     if labels:
         with _opened(str(labels)) as output:

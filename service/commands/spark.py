@@ -4,7 +4,6 @@ from typing import Annotated
 
 import typer
 
-from ._printing import inert
 from ._shared import ConfigOption, FalseAlarmOption, fail, require
 
 
@@ -48,7 +47,7 @@ def spark(
     for module in ("pyspark", "pandas", "pyarrow"):
         require(module, "spark")
     if trouble := java_trouble():
-        fail(inert(trouble))
+        fail(trouble)
     if malformed := [entry for entry in conf or () if "=" not in entry]:
         fail(f"--conf takes KEY=VALUE, not {malformed[0]!a}")
 
@@ -73,4 +72,4 @@ def spark(
         )
         job.run()
     except (SettingsError, JobError) as error:
-        fail(inert(str(error)))
+        fail(error)

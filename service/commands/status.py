@@ -6,8 +6,9 @@ import typer
 
 from ...stream import protocol
 from ...stream.connection import Connection, Reply
+from ..text import aligned, inert, readable_time
 from ._client import ControlOption, KeyOption, StreamOption, TimeoutOption, talking_to_daemon
-from ._printing import inert, print_lines, print_records, readable_time
+from ._printing import print_lines, print_records
 from ._shared import Format, FormatOption
 
 # Shown only when they are not zero.
@@ -68,13 +69,10 @@ def _totals(totals: Reply) -> Iterator[str]:
     return (inert(f"{label:{width}}  {text}") for label, text in shown.items())
 
 
-def _table(streams: list[dict[str, Any]]) -> Iterator[str]:
+def _table(streams: list[dict[str, Any]]) -> list[str]:
     rows = [("stream", "state", "observations", "incidents", "last reading")]
     for s in streams:
         last = "" if s["last_t"] is None else readable_time(s["last_t"])
         counts = f"{s['observations']:,}", f"{s['incidents']:,}"
         rows.append((inert(s["name"]), inert(s["state"]), *counts, last))
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        cells = zip(row, "<<>><", widths, strict=True)
-        yield "  ".join(f"{cell:{side}{width}}" for cell, side, width in cells).rstrip()
+    return aligned(rows, "<<>>")

@@ -7,8 +7,8 @@ import typer
 
 from ...stream import protocol
 from ._client import ControlOption, KeyOption, StreamOption, TimeoutOption, talking_to_daemon
-from ._printing import inert, print_alerts
-from ._shared import Format, FormatOption
+from ._printing import print_alerts
+from ._shared import Format, FormatOption, note
 
 
 def subscribe(
@@ -55,7 +55,7 @@ def subscribe(
             for number in (signal.SIGINT, signal.SIGTERM):
                 signal.signal(number, lambda *_: stopped.set())
             if follow and sys.stderr.isatty():
-                print(f"waiting for alerts from {control}", file=sys.stderr)
+                note(f"waiting for alerts from {control}")
             while not stopped.is_set() and (follow or subscriber.position < last):
                 try:
                     if alert := subscriber.receive(0.1):
@@ -63,4 +63,4 @@ def subscribe(
                 except (AlertsLost, LogReplaced, Unreachable) as notice:
                     if isinstance(notice, Unreachable) and not follow:
                         raise
-                    print(f"warning: {inert(str(notice))}", file=sys.stderr)
+                    note(f"warning: {notice}")

@@ -5,13 +5,14 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
 from ...stream.connection import DaemonError
 
 _ANY_PORT = "tcp://127.0.0.1:*"
+_STOP_SECONDS = 10
 
 
 @contextmanager
@@ -33,7 +34,10 @@ def temporary_daemon(
                 process.stderr.close()  # the daemon drops its logs, where a full pipe would stop it
                 yield ready
             finally:
-                process.kill()  # its state is about to be deleted, so there is nothing to save
+                process.terminate()  # so that it sees its own workers out
+                with suppress(subprocess.TimeoutExpired):
+                    process.wait(_STOP_SECONDS)
+                process.kill()
 
 
 def _await_ready(logs: IO[str], compiling: Callable[[], None]) -> dict[str, Any]:

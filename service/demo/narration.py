@@ -11,7 +11,8 @@ from rich.text import Text
 
 from ...stream.alerts import Alert
 from ...stream.connection import Reply
-from ..commands._printing import COLOURS, inert, print_lines, print_records
+from ..commands._printing import COLOURS, print_lines, print_records
+from ..text import inert
 from .scenes import Scene
 
 _WIDEST, _WIDE_ENOUGH_FOR_COLUMNS = 110, 96

@@ -33,12 +33,6 @@ class Engine:
     into batches, on the number of workers, or on other streams. While its refit runs, a stream's
     rows wait in the backlog. Alerts come with `seq` 0, for the caller to number.
 
-    >>> values = np.random.default_rng(0).normal(size=600) + 5 * (np.arange(600) >= 400)
-    >>> with Engine() as engine:
-    ...     alerts = engine.feed(Batch.of("pump", range(600), values)) + engine.finish()
-    >>> alerts[-1].status, alerts[-1].index
-    ('confirmed', 400)
-
     Args:
         settings: For every stream, or a function of a stream's name.
         on_refit: Told of every refit.

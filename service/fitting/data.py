@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ...stream.batch import Channels, Run
 from ...stream.files import ReadOptions, read_batches
 from ...stream.files.errors import listed, quoted
-from ..commands._printing import CALENDAR, readable_time
+from ..text import CALENDAR, readable_time
 
 
 @dataclass(frozen=True)

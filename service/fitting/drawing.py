@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..commands._printing import inert
+from ..text import counted, inert
 from .data import Data
-from .outcome import Outcome, counted
+from .outcome import Outcome
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

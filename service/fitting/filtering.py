@@ -7,10 +7,11 @@ import numpy as np
 
 from ...offline_models import filtering
 from ...offline_models.filtering import FilteringFit
+from ..text import counted
 from . import filtering_plots as plots
 from .choices import Choices, Indicators, Model, given, parsed
 from .data import Data
-from .outcome import MOST_LISTED, Outcome, counted, figure_for, some, stretches, table
+from .outcome import MOST_LISTED, Outcome, figure_for, some, stretches, table
 from .progress import Progress
 
 LEAST_ROWS = 4

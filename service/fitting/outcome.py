@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
+from ..text import aligned
 from .data import Data
 
 if TYPE_CHECKING:
@@ -39,11 +40,6 @@ class Outcome:
         return replace(self, record=record, summary=summary, warnings=warnings)
 
 
-def counted(count: int, noun: str) -> str:
-    plural = noun + ("es" if noun.endswith("s") else "s")
-    return f"{count:,} {noun if count == 1 else plural}"
-
-
 def some(items: Sequence[object], most: int = MOST_LISTED) -> str:
     more = f" and {len(items) - most:,} more" if len(items) > most else ""
     return ", ".join(map(str, items[:most])) + more
@@ -72,6 +68,4 @@ def figure_for(value: float, precision: float = 0.0) -> str:
 
 def table(rows: Sequence[Sequence[object]]) -> list[str]:
     """Indented lines with their cells aligned."""
-    cells = [list(map(str, row)) for row in rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
+    return [f"  {line}" for line in aligned(rows)]

@@ -7,10 +7,11 @@ import numpy as np
 
 from ...offline_models.rank import RankFit, fit_rank
 from ...stream.files.errors import listed, quoted
+from ..text import counted
 from . import drawing
 from .choices import Choices, given
 from .data import Data
-from .outcome import MOST_LISTED, Outcome, counted, some, table
+from .outcome import MOST_LISTED, Outcome, some, table
 from .progress import Progress
 
 if TYPE_CHECKING:

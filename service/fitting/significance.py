@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...offline_models.significance import SignificanceFit, fit_significance
+from ..text import counted
 from . import drawing
 from .choices import Choices, given, parsed
 from .data import Data
-from .outcome import Outcome, counted, figure_for, some, stretches
+from .outcome import Outcome, figure_for, some, stretches
 from .progress import Progress
 
 if TYPE_CHECKING:

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...online_models.sources import Assignments, SourceTracker
+from ..text import counted
 from . import drawing
 from .choices import Choices
 from .data import Data
-from .outcome import Outcome, counted, table
+from .outcome import Outcome, table
 from .progress import Progress
 
 if TYPE_CHECKING:

@@ -7,7 +7,8 @@ from math import inf
 from msgspec.structs import replace
 
 from ...stream.alerts import Alert, RefitSummary
-from ...stream.files import FileError, Recording
+from ...stream.files import FileError
+from ...stream.files.reading import Recording
 from ..engine import Engine
 from ..engine.views import Trace
 from ..logs import LimitedLog

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ..web.picture import Floats, Points
+from ...online_models.compiled import Floats
+from ..web.picture import Points
 
 # Rows kept whole on each side of a moment: the most, and the fewest that are worth a look.
 WIDEST, NARROWEST = 200, 12

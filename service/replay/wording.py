@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from ...stream.alerts import Alert
 from ..engine.views import Counters
+from ..text import aligned, counted
 from .attribution import BUILT_IN, detector_of
 from .labels import Score
 
@@ -28,14 +29,14 @@ class Tally:
 
     def summary(self, counters: Counters, streams: int) -> Iterator[str]:
         flaws = {"missing": counters.missing, "late": counters.late}
-        read = f"{_count(counters.observations, 'observation')}{_breakdown(flaws)}"
+        read = f"{counted(counters.observations, 'observation')}{_breakdown(flaws)}"
         statuses = dict(sorted(Counter(self._status.values()).items()))
-        found = f"{_count(len(self._status), 'incident')}{_breakdown(statuses)}"
-        yield f"{read} in {_count(streams, 'stream')}: {found}"
+        found = f"{counted(len(self._status), 'incident')}{_breakdown(statuses)}"
+        yield f"{read} in {counted(streams, 'stream')}: {found}"
         if counters.refits_failed or counters.refits_unconverged:
-            failed = _count(counters.refits_failed, "refit")
+            failed = counted(counters.refits_failed, "refit")
             yield f"{failed} failed and {counters.refits_unconverged:,} did not converge"
-        yield from (f"{name}: {_count(alarms, 'alarm')}" for name, alarms in self._alarms.items())
+        yield from (f"{name}: {counted(alarms, 'alarm')}" for name, alarms in self._alarms.items())
 
 
 def describe_scores(scores: Sequence[Score]) -> Iterator[str]:
@@ -50,9 +51,7 @@ def describe_scores(scores: Sequence[Score]) -> Iterator[str]:
         ]
         for score in scores
     ]
-    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    yield ""
-    yield from ("  ".join(map(str.ljust, row, widths)).rstrip() for row in table)
+    yield from ("", *aligned(table))
     missed = [f"missed: {stream} at row {index}" for stream, index in scores[0].missed]
     yield from _shortened(missed, MISSES_SHOWN)
 
@@ -70,10 +69,6 @@ def _shortened(lines: list[str], most: int) -> Iterator[str]:
     yield from lines[:most]
     if len(lines) > most:
         yield f"  and {len(lines) - most:,} more"
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def _breakdown(counts: dict[str, int]) -> str:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from os import PathLike
-from pathlib import Path
 
 import pyarrow as pa
 from pyspark import TaskContext
@@ -12,7 +11,7 @@ from pyspark.sql import functions as sql
 from ...stream.batch import SINGLE
 from ..engine.settings import Detection
 from ..logs import LimitedLog
-from ..settings import Settings, load_settings
+from ..settings import settings_from
 from .keyed import watch
 from .pieces import NO_STREAM
 from .records import from_pieces
@@ -54,10 +53,7 @@ def detect(
     """
     if last_refit and observations.isStreaming:
         raise ValueError("last_refit needs a DataFrame that is not streaming")
-    if isinstance(settings, Detection):
-        loaded = Settings(settings)
-    else:
-        loaded = load_settings(None if settings is None else Path(settings))
+    loaded = settings_from(settings)
     pieces = _in_one_form(observations, order_by).mapInArrow(_to_pieces, PIECES)
     records = watch(pieces, loaded, last_refit=last_refit)
     alert, rejected = _parsed("alert", _ALERT), _parsed("rejected", _REJECTION)

@@ -8,12 +8,13 @@ from typing import TypeVar
 
 import msgspec
 
+from ...online_models.compiled import Floats
 from ..daemon.loop import Daemon
 from ..engine import Engine
 from ..engine.views import StreamSummary, Trace
 from ..settings import Settings
 from .allowance import Allowance, Busy
-from .picture import Floats, Json, Points, incidents, listing, picture
+from .picture import Json, Points, incidents, listing, picture
 from .roster import Roster
 
 PAGE_STREAMS = 50

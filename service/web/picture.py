@@ -4,13 +4,12 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ...online_models.compiled import Floats
 from ...stream.alerts import Alert
 from ..engine.views import StreamSummary, Trace
 from ..engine.wording import duration
 
-Floats = NDArray[np.float64]
 Json = dict[str, Any]
 
 # Spreads either side of the prediction: an ordinary reading then hardly ever leaves the band.

@@ -2,7 +2,6 @@
 
 from .errors import FileError
 from .options import ReadOptions
-from .reading import Recording, read_batches
-from .writing import write_csv, write_jsonl
+from .reading import read_batches
 
-__all__ = ["FileError", "ReadOptions", "Recording", "read_batches", "write_csv", "write_jsonl"]
+__all__ = ["FileError", "ReadOptions", "read_batches"]

@@ -132,7 +132,7 @@ def open_text(path: str | Path) -> Iterator[Text]:
     with _blamed(str(path)), open_source(str(path), _ignore) as source:
         while source.live:
             source.wait()
-        yield Text(source, None, _ignore)
+        yield Text(source, None, _ignore, remedy="save it as UTF-8")
 
 
 @contextmanager

@@ -26,8 +26,14 @@ _UTF8_LETTER = re.compile(rb"[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}")
 class Text:
     """`encoding` is None as long as the file has been plain ASCII."""
 
-    def __init__(self, source: Source, encoding: str | None, note: Callable[[str], None]) -> None:
-        self._source, self._note = source, note
+    def __init__(
+        self,
+        source: Source,
+        encoding: str | None,
+        note: Callable[[str], None],
+        remedy: str = "name its code page, as in --encoding cp1251",
+    ) -> None:
+        self._source, self._note, self._remedy = source, note, remedy
         self.encoding = encoding or _marked(source.start(64))
 
     def pieces(self, *, peek: bool) -> Iterator[tuple[int, str]]:
@@ -46,8 +52,7 @@ class Text:
         except UnicodeError as error:
             if isinstance(error, UnicodeDecodeError):
                 line += error.object[: error.start].count(b"\n")
-            cause = f"this is not {self.encoding} text; name its code page, as in --encoding cp1251"
-            raise FileError(cause, line) from None
+            raise FileError(f"this is not {self.encoding} text; {self._remedy}", line) from None
         if rest and not self._source.live:
             yield line, rest + "\n"
 

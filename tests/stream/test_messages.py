@@ -126,3 +126,22 @@ def test_a_mangled_frame_gives_a_sound_batch_or_a_reason(form, packed, at, noise
     assert np.isfinite(batch.t).all()
     assert len(rows(batch)) == len(batch)
     assert not (rejected and len(batch))
+
+
+@pytest.mark.parametrize("odd_share", [0, 0.003, 0.1, 0.6])
+def test_frames_decode_together_as_they_do_one_by_one(odd_share):
+    odd = [b"{", b'{"stream": "a\\n", "value": 1}', b'{"stream": "e", "t": 1, "event": true}']
+    odd += [b'[{"stream": "c", "t": [1, 2], "value": [3, null]}]', b'{"value": 4, "t": 5}']
+    odd += [msgspec.msgpack.encode({"stream": "m", "t": 6, "value": 7})]
+    random = np.random.default_rng(0)
+    frames = [
+        odd[random.integers(len(odd))]
+        if random.random() < odd_share
+        else b'{"stream": "s%d", "t": %d, "value": %d}' % (n % 7, n, n)
+        for n in range(3000)
+    ]
+    names = [f"topic-{n}" for n in range(len(frames))]
+    alone = [decode([frame], RowClock(), [name]) for frame, name in zip(frames, names, strict=True)]
+    batch, rejected = decode(frames, RowClock(), names)
+    assert rows(batch) == [row for one in alone for row in rows(one.batch)]
+    assert [r.frame for r in rejected] == [n for n, one in enumerate(alone) if one.rejected]

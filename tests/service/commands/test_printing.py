@@ -3,8 +3,9 @@ import os
 
 import pytest
 
-from shiftwatch.service.commands._printing import OutputClosed, print_alerts, readable_time
+from shiftwatch.service.commands._printing import OutputClosed, print_alerts
 from shiftwatch.service.commands._shared import Format
+from shiftwatch.service.text import readable_time
 from tests.service.replay.records import alert
 
 

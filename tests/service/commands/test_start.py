@@ -33,3 +33,11 @@ def test_output_to_a_full_disk_is_one_line_of_error(options):
     with Path("/dev/full").open("w") as full:
         run = subprocess.run([*COMMAND, "simulate", *options], stdout=full, stderr=subprocess.PIPE)
     assert (run.returncode, run.stderr) == (2, b"error: standard output: No space left on device\n")
+
+
+@pytest.mark.parametrize("closed, open_", [(">&-", "stderr"), ("2>&-", "stdout")])
+def test_a_closed_standard_stream_does_not_stop_a_command(closed, open_):
+    command = ["sh", "-c", f'"$@" {closed}', "sh", *COMMAND, "simulate", "--rows", "10"]
+    run = subprocess.run(command, capture_output=True, text=True)
+    lines = getattr(run, open_).splitlines()
+    assert (run.returncode, len(lines)) == (0, 1 if open_ == "stderr" else 11)

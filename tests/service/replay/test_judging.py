@@ -92,6 +92,14 @@ def test_a_bad_label_gets_its_line(tmp_path, content, message):
         load_labels(tmp_path / "labels.csv")
 
 
+def test_labels_in_an_unknown_code_page_get_a_remedy_that_works(tmp_path):
+    (tmp_path / "labels.csv").write_text(
+        "stream,index\n\u043d\u0430\u0441\u043e\u0441,5\n", "cp1251"
+    )
+    with pytest.raises(FileError, match="line 2: this is not utf-8 text; save it as UTF-8"):
+        load_labels(tmp_path / "labels.csv")
+
+
 def test_progress_appears_only_once_a_replay_is_long(capsys):
     progress = Progress(1000, iter([0, 1, 12, 13]).__next__)
     for done in (10, 250, 260):

@@ -10,7 +10,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from shiftwatch.stream.files import FileError, ReadOptions, Recording, read_batches
+from shiftwatch.stream.files import FileError, ReadOptions, read_batches
+from shiftwatch.stream.files.reading import Recording
 from tests.stream.files.helpers import observations
 
 MOMENT = 1706709900  # 2024-01-31 14:05 UTC

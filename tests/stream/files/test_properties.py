@@ -11,7 +11,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from shiftwatch.stream.batch import Batch, Run
-from shiftwatch.stream.files import FileError, write_csv, write_jsonl
+from shiftwatch.stream.files import FileError
+from shiftwatch.stream.files.writing import write_csv, write_jsonl
 from tests.stream.files.helpers import observations
 
 seeded = settings(
