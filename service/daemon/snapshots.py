@@ -12,7 +12,8 @@ from ...stream.state.store import Group
 _ROWS_A_STREAM, _LEAST_ROWS = 500, 2_000_000
 _SECONDS_A_STREAM, _LEAST_SECONDS = 0.1, 60.0
 _JOURNAL_SHARE = 0.25  # of its limit, since retention cannot remove what no sweep has covered
-# Snapshots are saved in slices too small to hold up an alert, unless something waits for them.
+# Snapshots are saved in slices too small to hold up an alert, unless an alert, a stop or
+# the journal's retention waits for them.
 _STEP_SECONDS = 0.01
 _SLICE_BYTES, _HURRIED_BYTES = 128 << 10, 8 << 20
 
@@ -74,11 +75,12 @@ class Snapshots:
     def step(self, group: Group, ledger: Ledger, *, hurry: bool = False) -> None:
         """Adds a slice of snapshots to a group that is about to be sealed."""
         now = time.monotonic()
-        room = _HURRIED_BYTES if hurry or self._held else _SLICE_BYTES
         if self._sweep is None and self._sweep_is_due(ledger):
             self._sweep, self._changed = self._changed, set()
             self.rows, self._journal_bytes, self._began = 0, ledger.journal_bytes, now
             self._requested, group.begins_sweep = False, True
+        hurry |= self.holding or self._journal_has_grown(ledger)
+        room = _HURRIED_BYTES if hurry else _SLICE_BYTES
         while room > 0 and (stream := self._next_stream()):
             group.snapshots[stream] = state = self._export(stream)
             self._release(stream, group)
@@ -105,5 +107,8 @@ class Snapshots:
         return (
             self.rows >= max(_LEAST_ROWS, _ROWS_A_STREAM * streams)
             or age >= max(_LEAST_SECONDS, _SECONDS_A_STREAM * streams)
-            or ledger.journal_bytes - self._journal_bytes >= _JOURNAL_SHARE * self._journal_limit
+            or self._journal_has_grown(ledger)
         )
+
+    def _journal_has_grown(self, ledger: Ledger) -> bool:
+        return ledger.journal_bytes - self._journal_bytes >= _JOURNAL_SHARE * self._journal_limit

@@ -67,6 +67,10 @@ def check_sticking(watch: Watch) -> list[Alert]:
     stuck = [k for k in np.flatnonzero(repeats["stuck"]).tolist() if k not in story.stuck]
     freed = [k for k in story.stuck if not repeats["stuck"][k]]
     incident = story.open
+    if incident and _has_leapt_and_left(watch, incident):
+        incident.cause, incident.looks = "change", 1
+        alarms.hold(monitors[0], watch.count, change=True)
+        return []
     if incident and (incident.cause in ("stuck", "freed") or incident.lanes[0] not in stuck):
         return []
     if not (stuck or freed):
@@ -81,6 +85,16 @@ def check_sticking(watch: Watch) -> list[Alert]:
     incident.lanes, incident.index = blamed, index
     alarms.hold(monitors[0], watch.count, change=True)
     return [records.sticking(watch, incident)]
+
+
+def _has_leapt_and_left(watch: Watch, incident: Incident) -> bool:
+    """A brief run of an error code, such as 65535, is an excursion even if it is no sticking.
+
+    It holds only once an incident, or a code that comes and goes would put off the look for ever.
+    """
+    still_stuck = watch.state.lanes["repeats"]["stuck"][incident.lanes].any()
+    leapt = incident.leapt is not None and not incident.looks
+    return incident.cause == "stuck" and leapt and not still_stuck
 
 
 def _outlier(watch: Watch, alarm: alarms.Alarm) -> list[Alert]:

@@ -91,3 +91,20 @@ def test_an_empty_run_does_not_hide_a_silence():
         engine.feed(batch(noise(50)), now=0)
         engine.feed(batch([]), now=1)
         assert [alert.kind for alert in engine.tick(1e6)] == ["silence"]
+
+
+@pytest.mark.parametrize("code", [65535, 3.4e38])
+@pytest.mark.parametrize("length", [10, 30])
+def test_a_brief_run_of_an_error_code_is_confirmed_and_blinds_nothing(code, length):
+    values = 20 + noise() + 15 * (ROWS == 1600) + 4 * AFTER
+    values[1000 : 1000 + length] = code
+    alerts = watch(values)
+    assert {1000, 1000 + length, 2000} <= set(rows(standing(alerts)))
+    assert 1600 in rows(standing(alerts, "outlier"))
+
+
+def test_an_error_code_that_comes_and_goes_gets_its_verdict_in_a_few_records():
+    values = np.where((ROWS >= 1000) & (ROWS % 20 < 12), 65535, 20 + noise())
+    records = [alert for alert in watch(values) if 1000 <= alert.detected_index < 2000]
+    assert len(records) < 10
+    assert any(a.status == "confirmed" and a.detected_index < 1100 for a in records)
