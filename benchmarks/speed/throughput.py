@@ -3,6 +3,7 @@
 A daemon at its defaults, with journal and refits, is sent new unchanged streams as JSON over
 loopback TCP. The clock stops when everything is processed and every refit is done. The limit is a
 pyzmq loop that receives the same messages, decodes them with msgspec, and does nothing else.
+The two take five turns, and the figures are from the turn with the middle ratio.
 """
 
 import time
@@ -16,6 +17,7 @@ from benchmarks.speed.figures import Results, faster
 from tests.daemons import free_endpoint
 
 COLUMN_STREAMS, COLUMN_ROWS = 20, 1000
+TURNS = 5
 
 
 def run(quick: bool) -> Results:
@@ -29,7 +31,9 @@ def run(quick: bool) -> Results:
         ("One observation a message", single, len(single), feeds.STREAMS, 0.2, 0.6),
         (f"Columns of {COLUMN_ROWS:,}", columns, values.size, COLUMN_STREAMS, 0.1, 0.4),
     ):
-        limit, ours = _bare_rate(frames, rows), daemon_rate(frames, rows)
+        turns = range(1 if quick else TURNS)
+        rates = [(_bare_rate(frames, rows), daemon_rate(frames, rows)) for _ in turns]
+        limit, ours = sorted(rates, key=lambda pair: pair[1] / pair[0])[len(rates) // 2]
         measure = f"{name}: {rows:,} observations of {streams} streams"
         yield faster(measure, ours, "bare loop", limit, floor, aim)
 

@@ -30,6 +30,7 @@ _QUIET_RECOVERY_SECONDS = 1.5  # a shorter recovery ends before the first answer
 # Intake stands still for alerts during this share of the time, taken over about so many seconds.
 _RUSH_SHARE, _RUSH_CREDIT = 0.15, 0.2
 _RUSH_WAIT = 0.01  # seconds, for a commit that is already under way
+_FLOOD_SECONDS = 0.05  # of reading without pause, after which readings wait longer than a commit
 _CALLS_A_TURN = 4
 _MOST_STREAMS = 10_000  # in one reply
 # How long a thread may keep the interpreter lock from another. The writer would pay the default of
@@ -65,7 +66,7 @@ class Daemon:
         self._calls: deque[tuple[Callable[[Engine], Any], Future[Any]]] = deque()
         self._status = self._fresh_status()
         self._turned = self._sealed = self._synced = self._chores_at = time.monotonic()
-        self._answer_at = self._rush_from = 0.0
+        self._answer_at = self._rush_from = self._caught_up = 0.0
         self._tick_owed = False
 
     def __enter__(self) -> Self:
@@ -139,6 +140,8 @@ class Daemon:
             wait = 0
         if batch := hub.receive(wait, hold=hold):
             detector.feed(batch)
+        if not hub.saturated:
+            self._caught_up = time.monotonic()
         if hub.commits.group.alerts:
             self._rush_alerts()
         detector.apply_verdicts()
@@ -154,9 +157,9 @@ class Daemon:
         self._run_calls()
 
     def _rush_alerts(self) -> None:
-        """Drops everything to publish them, unless that has lately taken its share of the time."""
+        """Drops everything to publish them, unless that would only put the loop further behind."""
         began, commits = time.monotonic(), self._hub.commits
-        if began < self._rush_from - _RUSH_CREDIT:
+        if began < self._rush_from - _RUSH_CREDIT or began - self._caught_up > _FLOOD_SECONDS:
             return
         commits.make_way(_RUSH_WAIT)
         if not commits.busy:

@@ -6,11 +6,14 @@ import zstandard
 
 from ..batch import Batch, Channels
 
-_LEVEL = -7  # trying harder costs much of the throughput and gains little on floats
+_LEVEL = -20  # trying harder costs much of the throughput and gains little on floats
 
 
 class _Entry(msgspec.Struct, array_like=True):
-    """The fields of a batch; arrays are little-endian and eight bytes an item."""
+    """The fields of a batch; arrays are little-endian and eight bytes an item.
+
+    `t` holds the differences of the times' bit patterns, which repeat if the times are regular.
+    """
 
     streams: list[str]
     layouts: list[Channels]
@@ -27,9 +30,12 @@ class Packer:
         self.compress = zstandard.ZstdCompressor(_LEVEL, write_checksum=True).compress
 
     def pack(self, batch: Batch) -> bytes:
-        counts = (np.ascontiguousarray(a, "<i8").data for a in (batch.layout, batch.lengths))
-        numbers = (np.ascontiguousarray(a, "<f8").data for a in (batch.t, batch.values))
-        entry = _Entry(batch.streams, batch.layouts, *counts, *numbers)
+        bits = np.ascontiguousarray(batch.t, np.float64).view(np.int64)
+        steps = bits.copy()
+        steps[1:] -= bits[:-1]
+        whole = (np.ascontiguousarray(a, "<i8").data for a in (batch.layout, batch.lengths, steps))
+        values = np.ascontiguousarray(batch.values, "<f8").data
+        entry = _Entry(batch.streams, batch.layouts, *whole, values)
         return self.compress(msgspec.msgpack.encode(entry))
 
 
@@ -54,6 +60,6 @@ class Unpacker:
             entry.layouts,
             np.frombuffer(entry.layout, "<i8").astype(np.int64),
             np.frombuffer(entry.lengths, "<i8").astype(np.int64),
-            np.frombuffer(entry.t, "<f8").astype(np.float64),
+            np.frombuffer(entry.t, "<i8").cumsum(dtype=np.int64).view(np.float64),
             np.frombuffer(entry.values, "<f8").astype(np.float64),
         )

@@ -1,6 +1,7 @@
 """What a refit is asked, and what it answers. Rows count from the stream's first observation."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -29,7 +30,7 @@ class Inquiry:
     may_wait: bool
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Job:
     """A copy of all that a refit needs, so that it can run in any process."""
 
@@ -45,11 +46,11 @@ class Job:
     changes: list[int]  # those that stand, oldest first
     inquiry: Inquiry | None
 
-    @property
+    @cached_property
     def monitors(self) -> Records:
         return np.frombuffer(self.monitor_bytes, MONITOR)
 
-    @property
+    @cached_property
     def lanes(self) -> Records:
         return np.frombuffer(self.lane_bytes, LANE)
 
