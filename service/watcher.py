@@ -49,7 +49,8 @@ def _check(batch: Batch) -> None:
     """The kernels trust these sizes."""
     widths = np.array([len(channels) for channels in batch.layouts], np.int64)[batch.layout]
     sizes = batch.lengths.sum(), batch.lengths @ widths
-    if (batch.lengths < 0).any() or sizes != (batch.t.size, batch.values.size):
+    runs = {len(batch.streams), len(batch.layout), len(batch.lengths)}
+    if len(runs) > 1 or (batch.lengths < 0).any() or sizes != (batch.t.size, batch.values.size):
         raise ValueError("the batch's lengths do not match its times and values; see Batch.of")
     if not np.isfinite(batch.t).all():
         raise ValueError("every observation needs a finite time")

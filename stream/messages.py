@@ -41,7 +41,7 @@ class _Message(Struct, gc=False):
     t: _Seconds | str | _List[_Seconds | str] | None = None
     value: _Cell | _List[_Cell] | UnsetType = UNSET
     values: dict[str, _Cell | _List[_Cell]] | None = None
-    event: bool | _List[bool] = False
+    event: bool | _List[bool] | None = False
 
 
 class _Reading(Struct, gc=False):
@@ -265,6 +265,7 @@ class _Columns:
 def _cells(message: _Message) -> tuple[Channels, list[Any], int]:
     """A message's channels, its values row after row, and its number of rows."""
     value, values, event = message.value, message.values, message.event
+    event = False if event is None else event
     if type(value) is float and values is None and event is False:
         return SINGLE, [value], 1
     if (value is not UNSET) + (values is not None) + (event is not False) != 1:

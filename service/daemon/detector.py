@@ -5,6 +5,7 @@ import sys
 import time
 from collections import Counter
 from collections.abc import Callable
+from functools import partial
 
 import msgspec
 
@@ -65,7 +66,8 @@ class Detector:
 
     def recover(self, between_steps: Callable[[], None]) -> None:
         """Brings every stream to where the journal ends. Reads the state and writes nothing."""
-        if (verdicts := self.engine.start_workers(self._workers)) is not None:
+        on_death = partial(self._hub.log.warning, "a refit worker died, and will be replaced")
+        if (verdicts := self.engine.start_workers(self._workers, on_death)) is not None:
             self._hub.wake_on(verdicts)
         ledger, group = self._hub.store.ledger, self._hub.commits.group
         if ledger.settings_digest not in ("", self._digest):

@@ -31,6 +31,7 @@ class Driver:
         self,
         on_refit: Callable[[RefitSummary], None] | None,
         on_trace: Callable[[Trace], None] | None,
+        on_unsaved: Callable[[list[str]], None] | None,
     ) -> None:
         self.store, self.counters = Store(), Counters()
         self.alerts: list[Alert] = []
@@ -38,7 +39,7 @@ class Driver:
         self.pool: Pool | None = None
         self.layouts: dict[Channels, int] = {}
         self._tallies = np.zeros(1, TALLY)
-        self._on_refit, self._on_trace = on_refit, on_trace
+        self._on_refit, self._on_trace, self._on_unsaved = on_refit, on_trace, on_unsaved
 
     def open(self, name: str, channels: Channels, settings: Detection) -> Watch:
         slot = self.store.add(self.store.blank(max(len(channels), 1)))
@@ -89,10 +90,14 @@ class Driver:
             self.pool.withdraw(watch)
         self.store.remove(watch.slot)
 
-    def advance(self, runs: Records, t: Floats, values: Floats, now: float = math.nan) -> None:
+    def advance(
+        self, names: list[str], runs: Records, t: Floats, values: Floats, now: float = math.nan
+    ) -> None:
         advance(*self.store.arrays, runs, t, values, now, False, self._tallies)
         counters = self.counters
         counters.observations, counters.late, counters.missing = self._tallies[0].item()
+        if self._on_unsaved:
+            self._on_unsaved([names[run] for run in np.flatnonzero(runs["was_saved"]).tolist()])
 
     def drain(self, watch: Watch) -> None:
         """Goes on until the stream has nothing left to do, or must wait for a refit."""
@@ -137,7 +142,7 @@ class Driver:
         run.slot, run.layout = watch.slot, feeds["layout"][watch.slot]
         run.width, run.rows = len(watch.channels), len(t)
         del feeds
-        self.advance(runs, t, values.reshape(-1))
+        self.advance([watch.name], runs, t, values.reshape(-1))
         done = int(run.done)
         self.backlog -= done
         watch.backlog.remove(done)

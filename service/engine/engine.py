@@ -53,8 +53,8 @@ class Engine:
         max_channels: int = 256,
     ) -> None:
         self._settings = (lambda _: settings) if isinstance(settings, Detection) else settings
-        self._driver = Driver(on_refit, on_trace)
-        self._on_unsaved, self._on_refused = on_unsaved, on_refused
+        self._driver = Driver(on_refit, on_trace, on_unsaved)
+        self._on_refused = on_refused
         self._max_streams, self._max_channels = max_streams, max_channels
         self._slots = Names()
         self._watches: dict[int, Watch] = {}
@@ -90,7 +90,7 @@ class Engine:
         """Rows that wait for their stream's refit."""
         return self._driver.backlog
 
-    def start_workers(self, count: int) -> int | None:
+    def start_workers(self, count: int, on_death: Callable[[], None] = lambda: None) -> int | None:
         """Moves refits to forked processes. Until then, and off Linux, `feed` runs them itself.
 
         Returns a file descriptor that is readable when `collect` has something new to do. Load
@@ -98,7 +98,7 @@ class Engine:
         """
         driver = self._driver
         if driver.pool is None and count and sys.platform == "linux":
-            driver.pool = Pool(count, driver.store.disown)
+            driver.pool = Pool(count, driver.store.disown, on_death)
         return None if driver.pool is None else driver.pool.fileno()
 
     def close(self) -> None:
@@ -118,10 +118,7 @@ class Engine:
         runs["layout"] = np.array(numbers, np.int64)[batch.layout]
         runs["width"] = np.array(list(map(len, batch.layouts)), np.int64)[batch.layout]
         t, values = _plain(batch.t), _plain(batch.values)
-        driver.advance(runs, t, values, math.nan if now is None else float(now))
-        if self._on_unsaved:
-            unsaved = np.flatnonzero(runs["was_saved"]).tolist()
-            self._on_unsaved([batch.streams[run] for run in unsaved])
+        driver.advance(batch.streams, runs, t, values, math.nan if now is None else float(now))
         self._set_aside(leftovers(batch, runs))
         return self._alerts()
 

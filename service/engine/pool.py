@@ -3,6 +3,7 @@
 import selectors
 from collections import OrderedDict, deque
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 from .jobs import job_for
@@ -26,16 +27,17 @@ class _Order(NamedTuple):
 class Pool:
     """A worker that dies is replaced and its jobs are run again, which gives the same verdicts."""
 
-    def __init__(self, size: int, on_fork: Callable[[], None]) -> None:
-        self._on_fork = on_fork
+    def __init__(
+        self, size: int, on_fork: Callable[[], None], on_death: Callable[[], None]
+    ) -> None:
+        self._size, self._on_fork, self._on_death = size, on_fork, on_death
         self._selector = selectors.EpollSelector()
         self._pending: OrderedDict[Watch, None] = OrderedDict()
         self._hurried: deque[_Order] = deque()
         self._waiting: deque[_Order] = deque()
         self._sent: dict[Worker, deque[_Order]] = {}
         self._verdicts: dict[Watch, Verdict] = {}
-        for _ in range(size):
-            self._hire()
+        self._hire()
 
     @property
     def pending(self) -> int:
@@ -94,7 +96,7 @@ class Pool:
                 if verdict := worker.receive():
                     self._keep(self._sent[worker].popleft().watch, verdict)
                 else:
-                    self._replace(worker)
+                    self._bury(worker)
         self._dispatch()
 
     def _keep(self, watch: Watch, verdict: Verdict) -> None:
@@ -102,6 +104,8 @@ class Pool:
             self._verdicts[watch] = verdict
 
     def _dispatch(self) -> None:
+        if self._hurried or self._waiting:  # not sooner, or workers that cannot live would spin
+            self._hire()
         while queue := self._hurried or self._waiting:
             watch = queue[0].watch
             if watch not in self._pending:
@@ -121,14 +125,12 @@ class Pool:
         return worker if len(sent) < DEPTH and unread <= worker.capacity else None
 
     def _hire(self) -> None:
-        try:
-            worker = Worker(self._on_fork)
-        except OSError:  # no room for another process: the others do its share, or else we do
-            return
-        self._sent[worker] = deque()
-        self._selector.register(worker, selectors.EVENT_READ, worker)
+        with suppress(OSError):  # no room for a process: the others do its share, or else we do
+            while len(self._sent) < self._size:
+                self._sent[worker := Worker(self._on_fork)] = deque()
+                self._selector.register(worker, selectors.EVENT_READ, worker)
 
-    def _replace(self, worker: Worker) -> None:
+    def _bury(self, worker: Worker) -> None:
         self._selector.unregister(worker)
         worker.close()
         if orders := self._sent.pop(worker):
@@ -138,4 +140,4 @@ class Pool:
             else:
                 orders.appendleft(running._replace(suspect=True))
         self._hurried.extend(orders)
-        self._hire()
+        self._on_death()

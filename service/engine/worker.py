@@ -5,6 +5,7 @@ import os
 import pickle
 import signal
 import socket
+import struct
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
@@ -16,6 +17,8 @@ from .refit.job import Job, Verdict
 
 # Refits give way to the socket loop, and still get a tenth of a contested core.
 NICENESS = 10
+# A worker that keeps its owner waiting for this many seconds within a message is given up.
+PATIENCE = 5
 
 
 class Worker:
@@ -29,6 +32,8 @@ class Worker:
         with ours, theirs:
             # So many bytes can be sent to a busy worker without waiting for it.
             self.capacity = ours.getsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF) // 2
+            for limit in (socket.SO_SNDTIMEO, socket.SO_RCVTIMEO):
+                ours.setsockopt(socket.SOL_SOCKET, limit, struct.pack("ll", PATIENCE, 0))
             # The child only computes, so it needs no lock that another thread might hold.
             with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
                 self.pid = os.fork()
@@ -40,11 +45,14 @@ class Worker:
         return self._pipe.fileno()
 
     def send(self, job: Job) -> None:
-        with suppress(OSError):  # it has died, as `receive` will tell
+        try:
             self._pipe.send_bytes(pickle.dumps(job))
+        except OSError:  # it has died or hangs, and `receive` will tell of its death
+            with suppress(ProcessLookupError):
+                os.kill(self.pid, signal.SIGKILL)
 
     def receive(self) -> Verdict | None:
-        """The next verdict, or None if the process has died."""
+        """The next verdict, or None if the process has died or hangs."""
         try:
             return pickle.loads(self._pipe.recv_bytes())
         except (EOFError, OSError):

@@ -33,9 +33,11 @@ class Packer:
         bits = np.ascontiguousarray(batch.t, np.float64).view(np.int64)
         steps = bits.copy()
         steps[1:] -= bits[:-1]
-        whole = (np.ascontiguousarray(a, "<i8").data for a in (batch.layout, batch.lengths, steps))
+        layout, lengths, t = (
+            np.ascontiguousarray(a, "<i8").data for a in (batch.layout, batch.lengths, steps)
+        )
         values = np.ascontiguousarray(batch.values, "<f8").data
-        entry = _Entry(batch.streams, batch.layouts, *whole, values)
+        entry = _Entry(batch.streams, batch.layouts, layout, lengths, t, values)
         return self.compress(msgspec.msgpack.encode(entry))
 
 

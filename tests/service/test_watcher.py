@@ -31,6 +31,7 @@ def test_settings_out_of_range_are_refused_by_name():
     "batch, cause",
     [
         (replace(STEPPED, lengths=np.array([601])), "do not match"),
+        (replace(STEPPED, streams=["a", "b"]), "do not match"),
         (replace(STEPPED, values=np.zeros(3)), "do not match"),
         (Batch.of("pump", [np.nan], [1]), "finite time"),
     ],

@@ -132,6 +132,7 @@ def test_a_mangled_frame_gives_a_sound_batch_or_a_reason(form, packed, at, noise
 def test_frames_decode_together_as_they_do_one_by_one(odd_share):
     odd = [b"{", b'{"stream": "a\\n", "value": 1}', b'{"stream": "e", "t": 1, "event": true}']
     odd += [b'[{"stream": "c", "t": [1, 2], "value": [3, null]}]', b'{"value": 4, "t": 5}']
+    odd += [b'{"stream": "n", "t": 1, "value": 1, "event": null, "values": null}']
     odd += [msgspec.msgpack.encode({"stream": "m", "t": 6, "value": 7})]
     random = np.random.default_rng(0)
     frames = [

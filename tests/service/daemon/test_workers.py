@@ -23,5 +23,6 @@ def test_workers_hold_nothing_of_the_daemons_are_replaced_and_end_with_it(tmp_pa
         assert len(workers) == 2 and workers & first == {max(first)}
         for pid in workers:  # the three standard streams and its pipe: no port, and no lock
             assert len(list(Path(f"/proc/{pid}/fd").iterdir())) == 4
+        assert daemon.stderr().count("a refit worker died") == 1
         daemon.kill()
         wait_until(lambda: not any(map(is_running, workers)))

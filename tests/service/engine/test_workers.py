@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from shiftwatch.service.engine import Engine, warm_up, worker
+from shiftwatch.service.engine.settings import Detection
 from shiftwatch.stream.batch import Batch, Run
 from tests.engines import noise
 from tests.processes import children, is_running
@@ -105,3 +106,23 @@ def test_streams_dropped_while_they_wait_get_no_verdict():
             engine.drop(name)
         assert {alert.stream for alert in engine.finish()} == {"s11"}
         assert (engine.pending, engine.backlog) == (0, 0)
+
+
+def test_a_worker_that_hangs_on_a_large_job_is_replaced(monkeypatch):
+    monkeypatch.setattr(worker, "PATIENCE", 1)
+    wide = fleet(1, channels=20)
+    with Engine() as engine:
+        [pid] = started(engine, 1)
+        os.kill(pid, signal.SIGSTOP)
+        assert by_stream(engine.feed(wide) + engine.finish()) == without_workers(wide)
+        assert not is_running(pid)
+
+
+def test_rows_that_a_restored_stream_takes_from_its_backlog_leave_it_unsaved():
+    unsaved = []
+    with Engine(Detection(interleaved=True)) as before, Engine(on_unsaved=unsaved.extend) as after:
+        started(before, 1)
+        before.feed(fleet(1))
+        assert before.pending and before.backlog
+        after.restore(before.export("s0"))  # which gives up the source and its refit
+        assert (after.backlog, unsaved) == (0, ["s0"])
