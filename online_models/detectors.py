@@ -65,10 +65,11 @@ class ChangeDetector(base.DriftDetector):
 
     def update_many(self, values: ArrayLike) -> list[ChangePoint]:
         """The same as `update` on each value in turn, and far quicker."""
-        steps, changes = self._solo.run(values)
-        if len(steps.regime):
-            newest = self._solo.monitors[0].count - 1
-            self._drift_detected = bool(changes and changes[-1][0] == newest)
+        monitor = self._solo.monitors[0]
+        before = int(monitor.count)
+        _, changes = self._solo.run(values, each=False)
+        if monitor.count > before:
+            self._drift_detected = bool(changes and changes[-1][0] == monitor.count - 1)
         return [ChangePoint(*change) for change in changes]
 
 

@@ -54,8 +54,6 @@ def step(monitor: Record, lanes: Records, t: float) -> int:
     for i in range(len(lanes)):
         lanes[i].readings[monitor.count % WINDOW] = lanes[i].reading
         lane.remove_cycles(lanes[i], monitor.t)
-        if monitor.count and not math.isnan(lanes[i].reading):
-            sketch.add(lanes[i].sketch, monitor.t, lanes[i].value, monitor.cadence)
     mixture = monitor.regimes
     regimes.assign(mixture, lanes, monitor.clock)
     if mixture.count > 1:
@@ -79,7 +77,7 @@ def step(monitor: Record, lanes: Records, t: float) -> int:
             _hold(monitor, lanes[i], len(lanes), signal != QUIET)
         lane.learn(lanes[i], monitor)
 
-    _leave_trail(monitor)
+    monitor.times[monitor.count % WINDOW] = monitor.t
     monitor.count += 1
     return LOOK if signal == QUIET and monitor.held and monitor.count >= monitor.look else signal
 
@@ -123,9 +121,13 @@ def _judge(monitor: Record, beyond: int, side: int, toggled: bool) -> int:
 
 
 @part
-def _leave_trail(monitor: Record) -> None:
-    slot, mixture = monitor.count % TRAIL, monitor.regimes
-    monitor.times[monitor.count % WINDOW] = monitor.t
+def leave_trail(monitor: Record, lanes: Records) -> None:
+    """Keeps what only refits and pictures need of the step just taken."""
+    row, mixture = monitor.count - 1, monitor.regimes
+    for i in range(len(lanes)):
+        if row and not math.isnan(lanes[i].reading):
+            sketch.add(lanes[i].sketch, monitor.t, lanes[i].value, monitor.cadence)
+    slot = row % TRAIL
     monitor.statistics[slot] = smaller(monitor.evidence, 1e38)
     assigned = mixture.assigned
     monitor.assignments[slot] = mixture.labels[assigned] if assigned >= 0 else assigned

@@ -18,9 +18,12 @@ STANDARD_ERRORS = 4.0
 class Steps(NamedTuple):
     """What the models made of each row."""
 
-    statistic: Floats
     strangeness: Floats
     regime: NDArray[np.int64]
+
+    @classmethod
+    def empty(cls, rows: int) -> "Steps":
+        return cls(np.empty(rows), np.empty(rows, np.int64))
 
 
 class Solo:
@@ -38,14 +41,14 @@ class Solo:
         terms = self.monitors[0].budget
         budget.configure(terms, float(terms.threshold), channels)
 
-    def run(self, values: ArrayLike) -> tuple[Steps, list[tuple[int, int]]]:
-        """Takes rows. Returns where each change was raised, and where it began."""
-        table = np.array(values, np.float64, order="C")
+    def run(self, values: ArrayLike, *, each: bool = True) -> tuple[Steps, list[tuple[int, int]]]:
+        """Takes rows. Returns the step of `each`, and where changes were raised and began."""
+        table = np.require(np.asarray(values), np.float64, ("C", "A", "W"))
         if table.ndim == 1:
             table = table[:, None]
         if table.ndim != 2 or table.shape[1] != len(self.lanes):
             raise ValueError(f"need rows of {len(self.lanes)} values, not the shape {table.shape}")
-        steps = Steps(np.empty(len(table)), np.empty(len(table)), np.empty(len(table), np.int64))
+        steps = Steps.empty(len(table) if each else 0)
         changes, row = [], 0
         while row < len(table):
             row, signal = _run(self.monitors, self.lanes, table, row, *steps)
@@ -58,7 +61,7 @@ class Solo:
         monitors, lanes = (
             a.view(np.uint8).copy().view(a.dtype) for a in (self.monitors, self.lanes)
         )
-        steps = Steps(np.empty(1), np.empty(1), np.empty(1, np.int64))
+        steps = Steps.empty(1)
         _run(monitors, lanes, row[None], 0, *steps)
         return steps
 
@@ -130,7 +133,6 @@ def _run(
     lanes: Records,
     table: Floats,
     start: int,
-    statistics: Floats,
     strangenesses: Floats,
     regimes: NDArray[np.int64],
 ) -> tuple[int, int]:
@@ -140,8 +142,9 @@ def _run(
         for k in range(len(lanes)):
             lanes[k].reading = _reading(table[row, k])
         signal = step(monitor, lanes, float(monitor.count))
-        statistics[row], strangenesses[row] = monitor.evidence, mixture.unknown
-        regimes[row] = mixture.labels[mixture.assigned] if mixture.assigned >= 0 else -1
+        if len(regimes):
+            strangenesses[row] = mixture.unknown
+            regimes[row] = mixture.labels[mixture.assigned] if mixture.assigned >= 0 else -1
         if signal != QUIET:
             return row + 1, signal
     return len(table), QUIET

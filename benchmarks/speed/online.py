@@ -1,6 +1,6 @@
 """The online step
 
-Unchanged normal noise, in values a second of CPU time, the best of three turns taken in rotation.
+Unchanged normal noise, in values a second of CPU time, the best of nine turns taken in rotation.
 The step is `ChangeDetector`, and its time includes settling its own false alarms. The Rust BOCPD
 slows as a run grows, so it is given only 1,000 values, which favours it.
 """
@@ -15,7 +15,7 @@ from river import drift
 from benchmarks.speed.figures import Results, faster
 from shiftwatch.online_models import ChangeDetector
 
-TURNS = 3
+TURNS = 9
 FOCUS_VALUES, BOCPD_VALUES = 20_000, 1000
 
 

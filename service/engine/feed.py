@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ...offline_models.structure.relations import MAX_TERMS
 from ...online_models.compiled import Floats, Record, Records, clip, kernel, layout, part
-from ...online_models.monitor import LARGEST, LATEST, LOOK, QUIET, step
+from ...online_models.monitor import LARGEST, LATEST, LOOK, QUIET, leave_trail, step
 from . import cadence
 from .prefetch import LINE, fetch, fetch_stream
 
@@ -97,6 +97,7 @@ def advance(
                 _read(feed, own_lanes, own_taps, time, values[cell + run.done * run.width :])
                 _count(feed, own_lanes, time, tallies[0])
                 feed.signal = step(monitor, own_lanes, time)
+                leave_trail(monitor, own_lanes)
                 run.done += 1
                 if feed.signal == QUIET and feed.count >= feed.next_refit and not monitor.held:
                     feed.signal = DUE
