@@ -5,7 +5,7 @@ import pytest
 from scipy import signal, stats
 
 from shiftwatch.online_models import alarms, envelope, lane, predictor, statistic, training
-from shiftwatch.online_models.monitor import step
+from shiftwatch.online_models.monitor import leave_trail, step
 from shiftwatch.online_models.solo import Solo, step_one
 from tests.references import online as reference
 
@@ -133,7 +133,11 @@ def test_a_period_that_is_a_little_off_is_steered_to_the_true_one():
 
 def test_the_sketch_holds_the_means_of_equal_spans_of_time():
     values = noise(5000)
-    sketch = taught(values).lanes[0].sketch
+    solo = Solo(10_000, 1)
+    for value in values:
+        step_one(solo.monitors, solo.lanes, value)
+        leave_trail(solo.monitors[0], solo.lanes)
+    sketch = solo.lanes[0].sketch
     bins = ((np.arange(1, 5000) - sketch.start) // sketch.width).astype(int)
     expected = np.bincount(bins, values[1:]) / np.bincount(bins)
     assert sketch.means[: len(expected)] == pytest.approx(expected)
