@@ -7,6 +7,7 @@ import numpy as np
 
 from ..stream.alerts import Alert
 from ..stream.batch import Batch
+from ..stream.regroup import run_widths
 from .engine import Engine
 from .engine.settings import Detection
 from .settings import settings_from
@@ -47,8 +48,7 @@ class Watcher:
 
 def _check(batch: Batch) -> None:
     """The kernels trust these sizes."""
-    widths = np.array([len(channels) for channels in batch.layouts], np.int64)[batch.layout]
-    sizes = batch.lengths.sum(), batch.lengths @ widths
+    sizes = batch.lengths.sum(), batch.lengths @ run_widths(batch)
     runs = {len(batch.streams), len(batch.layout), len(batch.lengths)}
     if len(runs) > 1 or (batch.lengths < 0).any() or sizes != (batch.t.size, batch.values.size):
         raise ValueError("the batch's lengths do not match its times and values; see Batch.of")

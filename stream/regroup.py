@@ -40,7 +40,7 @@ def keep_rows(batch: Batch, wanted: NDArray[np.bool_]) -> Batch:
         batch.layout[left],
         lengths[left],
         batch.t[wanted],
-        batch.values[np.repeat(wanted, _widths(batch)[run_of_row])],
+        batch.values[np.repeat(wanted, run_widths(batch)[run_of_row])],
     )
 
 
@@ -50,7 +50,7 @@ def keep_runs(batch: Batch, wanted: Sequence[bool]) -> Batch:
 
 def cut(batch: Batch, before: Sequence[int]) -> Iterator[Batch]:
     """The pieces between the given rows, which ascend. Empty pieces are left out."""
-    ends, widths = batch.lengths.cumsum(), _widths(batch)
+    ends, widths = batch.lengths.cumsum(), run_widths(batch)
     starts, cell = ends - batch.lengths, 0
     for first, end in zip([0, *before], [*before, len(batch)], strict=True):
         if first == end:
@@ -63,5 +63,6 @@ def cut(batch: Batch, before: Sequence[int]) -> Iterator[Batch]:
         cell += cells
 
 
-def _widths(batch: Batch) -> NDArray[np.int64]:
+def run_widths(batch: Batch) -> NDArray[np.int64]:
+    """The number of channels in each run."""
     return np.array([len(channels) for channels in batch.layouts], np.int64)[batch.layout]

@@ -8,11 +8,12 @@ from typing import Self
 
 import numpy as np
 
-from ...online_models.compiled import Floats
+from ...online_models.compiled import Floats, Records
 from ...stream.alerts import Alert, RefitSummary
 from ...stream.batch import Batch, Channels
+from ...stream.regroup import run_widths
 from . import cadence, silence, snapshot, traces
-from .backlog import Leftover, leftovers
+from .backlog import leftovers
 from .driver import Driver
 from .feed import RUN
 from .names import Names
@@ -116,10 +117,10 @@ class Engine:
         numbers = [driver.layouts.get(channels, _NO_LAYOUT) for channels in batch.layouts]
         runs["slot"], runs["rows"] = slots, batch.lengths
         runs["layout"] = np.array(numbers, np.int64)[batch.layout]
-        runs["width"] = np.array(list(map(len, batch.layouts)), np.int64)[batch.layout]
+        runs["width"] = run_widths(batch)
         t, values = _plain(batch.t), _plain(batch.values)
         driver.advance(batch.streams, runs, t, values, math.nan if now is None else float(now))
-        self._set_aside(leftovers(batch, runs))
+        self._set_aside(batch, runs)
         return self._alerts()
 
     def collect(self, seconds: float = math.inf) -> list[Alert]:
@@ -250,12 +251,12 @@ class Engine:
                 self._register(self._driver.open(name, channels, self._settings(name)))
         return Batch.join([run for run in batch.runs() if run.stream in self]) if refused else batch
 
-    def _set_aside(self, leftovers: Iterable[Leftover]) -> None:
+    def _set_aside(self, batch: Batch, runs: Records) -> None:
         """Puts rows in their streams' backlogs, and goes on with the streams that need not wait."""
         free: dict[Watch, int] = {}
-        for slot, place, channels, t, values in leftovers:
+        for slot, place, channels, t, values in leftovers(batch, runs):
             watch = self._watches[slot]
-            if len(t) and (channels == watch.channels or self._fits(watch, channels, len(t))):
+            if len(t) and self._fits(watch, channels, len(t)):
                 watch.backlog.add(channels, t, values)
                 self._driver.backlog += len(t)
             if not watch.story.refitting:
@@ -264,6 +265,8 @@ class Engine:
             self._driver.drain(watch)
 
     def _fits(self, watch: Watch, channels: Channels, rows: int) -> bool:
+        if channels == watch.channels:
+            return True
         if watch.events or not channels:
             return not self._refuse(watch.name, rows, "events and values cannot share a stream")
         coming = watch.backlog.channels()
