@@ -6,10 +6,16 @@ import msgspec
 
 Kind = Literal["change", "outlier", "source", "silence"]
 Status = Literal["provisional", "confirmed", "retracted", "resolved"]
+Severity = Literal["info", "warning", "critical"]
+
+SEVERITIES: tuple[Severity, ...] = ("info", "warning", "critical")
 
 
 class Alert(msgspec.Struct, frozen=True, kw_only=True):
-    """One revision of an incident. `id` and `revision` together name it, in any run."""
+    """One revision of an incident. `id` and `revision` together name it, in any run.
+
+    The first release graded nothing, so its records read as warnings of no episode.
+    """
 
     v: int = 1
     seq: int = 0
@@ -19,16 +25,25 @@ class Alert(msgspec.Struct, frozen=True, kw_only=True):
     channels: tuple[str, ...]
     kind: Kind
     status: Status
+    severity: Severity = "warning"
+    score: float = 50.0
+    episode: str = ""
+    recovery: bool = False
+    ends_episode: bool = False  # by a recovery, a retraction, or a new state that has lasted
     index: int
     t: float
     interval: tuple[int, int] | None = None
     detected_index: int
     detected_t: float
+    overdue_t: float | None = None
     before: dict[str, float] | None = None
     after: dict[str, float] | None = None
     method: str
     evidence: dict[str, Any] = {}
     message: str
+
+    def reaches(self, least: Severity) -> bool:
+        return SEVERITIES.index(self.severity) >= SEVERITIES.index(least)
 
 
 class RefitSummary(msgspec.Struct, frozen=True, kw_only=True):
