@@ -53,6 +53,12 @@ def part(function: Function) -> Function:
     return register(function)
 
 
+def seldom(function: Function) -> Function:
+    """A part that few rows need, kept out of line so that the loop stays small."""
+    register: Any = register_jitable(**_OPTIONS)
+    return register(function)
+
+
 class _Fields(np.void):
     """A record whose fields are attributes, as in `np.record` but ten times as quick to reach."""
 

@@ -17,6 +17,8 @@ STEERING_ROWS = 128
 # More turns than this have no fraction left, and their floor would overflow an integer.
 MOST_TURNS = 2.0**52
 
+# With more rows a turn than this, a bin stands for a span of time and not for one reading.
+SHARED_BIN = 1.5
 # A profile is taken to be right to no better than this share of its height.
 PRECISION = 1e-4
 
@@ -44,28 +46,41 @@ def locate(cycle: Record, t: float) -> float:
     position = (turns - math.floor(turns)) * cycle.bins
     cycle.bin = min(int(position), cycle.bins - 1)
     cycle.share = position - cycle.bin
-    here, there = cycle.profile[cycle.bin], cycle.profile[_around(cycle, 1)]
+    here, there = cycle.profile[cycle.bin], cycle.profile[around(cycle, 1)]
     return cycle.unit * (here + cycle.share * (there - here))
 
 
 @part
-def learn(cycle: Record, t: float, deviation: float) -> None:
-    """Teaches the phase last located that its reading lay `deviation` above the profile."""
+def learn(cycle: Record, t: float, deviation: float, on_trial: bool) -> None:
+    """Teaches the phase last located that its reading lay `deviation` above the profile.
+
+    A profile that is on trial stays as ready to learn as it began.
+    """
     memory = max(TURN_MEMORY * cycle.rows_per_bin, ROW_MEMORY / cycle.bins)
-    cycle.taught = min(cycle.taught + 1.0 / cycle.bins, memory)
+    cycle.taught = min(cycle.taught + (not on_trial) / cycle.bins, memory)
     miss = clip(deviation / cycle.unit, 1e6)
     step = miss / (cycle.taught + 1.0)
     cycle.profile[cycle.bin] += (1.0 - cycle.share) * step
-    cycle.profile[_around(cycle, 1)] += cycle.share * step
+    cycle.profile[around(cycle, 1)] += cycle.share * step
     if not cycle.exact:
         _steer(cycle, t, miss)
+
+
+@part
+def kink(cycle: Record) -> float:
+    """How sharply the profile turns here. Where an edge lies between two bins, it cannot tell."""
+    if cycle.rows_per_bin < SHARED_BIN:
+        return 0.0
+    before, here = cycle.profile[around(cycle, -1)], cycle.profile[cycle.bin]
+    there, after = cycle.profile[around(cycle, 1)], cycle.profile[around(cycle, 2)]
+    return max(abs(before - 2.0 * here + there), abs(here - 2.0 * there + after))
 
 
 @part
 def _steer(cycle: Record, t: float, miss: float) -> None:
     """A phase-locked loop: misses that follow the profile's slope mean that the phase is off."""
     reach = 1 + cycle.bins // 24
-    rise = cycle.profile[_around(cycle, reach)] - cycle.profile[_around(cycle, -reach)]
+    rise = cycle.profile[around(cycle, reach)] - cycle.profile[around(cycle, -reach)]
     slope = rise * cycle.bins / (2.0 * reach)
     cycle.pull += miss * slope
     cycle.stiffness += slope * slope + miss * miss
@@ -83,6 +98,6 @@ def _steer(cycle: Record, t: float, miss: float) -> None:
 
 
 @part
-def _around(cycle: Record, offset: int) -> int:
+def around(cycle: Record, offset: int) -> int:
     place = cycle.bin + offset
     return place + cycle.bins * (int(place < 0) - int(place >= cycle.bins))

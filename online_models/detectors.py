@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from river import base
 
-from .budget import USUAL_BUDGET
 from .compiled import Floats
-from .solo import Solo, Steps, step_one
+from .monitor import USUAL_BUDGET
+from .standalone import Standalone, Steps, step_one
 from .statistic import change_probability
 
 
@@ -41,12 +41,12 @@ class ChangeDetector(base.DriftDetector):
     def __init__(self, false_alarm_every: float = USUAL_BUDGET) -> None:
         super().__init__()
         self.false_alarm_every = false_alarm_every
-        self._solo = Solo(false_alarm_every, 1)
+        self._models = Standalone(false_alarm_every, 1)
 
     @property
     def statistic(self) -> float:
         """An alarm is raised when this reaches `false_alarm_every`."""
-        return float(self._solo.monitors[0].evidence)
+        return float(self._models.monitors[0].evidence)
 
     @property
     def probability(self) -> float:
@@ -56,18 +56,18 @@ class ChangeDetector(base.DriftDetector):
     @property
     def location(self) -> int:
         """The likeliest first row of the latest change, or outlier."""
-        return self._solo.alarm.index
+        return self._models.start
 
     def update(self, x: float) -> None:
-        solo = self._solo
-        signal = step_one(solo.monitors, solo.lanes, float(x))
-        self._drift_detected = signal != 0 and solo.answer(signal)
+        models = self._models
+        signal = step_one(models.monitors, models.lanes, float(x))
+        self._drift_detected = signal != 0 and models.answer(signal)
 
     def update_many(self, values: ArrayLike) -> list[ChangePoint]:
         """The same as `update` on each value in turn, and far quicker."""
-        monitor = self._solo.monitors[0]
+        monitor = self._models.monitors[0]
         before = int(monitor.count)
-        _, changes = self._solo.run(values, each=False)
+        _, changes = self._models.run(values, each=False)
         if monitor.count > before:
             self._drift_detected = bool(changes and changes[-1][0] == monitor.count - 1)
         return [ChangePoint(*change) for change in changes]
@@ -78,27 +78,27 @@ class _OnFeatures:
 
     def __init__(self, false_alarm_every: float = USUAL_BUDGET) -> None:
         self.false_alarm_every = false_alarm_every
-        self._solo = Solo(false_alarm_every, 1)
+        self._models = Standalone(false_alarm_every, 1)
         self._columns: dict[Hashable, int] = {}
 
     def learn_one(self, x: dict[Any, Any]) -> None:
         self._name_columns(sorted(x.keys() - self._columns.keys(), key=repr))
-        self._solo.run(self._row(x)[None])
+        self._models.run(self._row(x)[None])
 
     def _learn_many(self, values: ArrayLike) -> Steps:
         table = np.asarray(values, np.float64)
         if not self._columns:
             self._name_columns(list(range(table.shape[1] if table.ndim == 2 else 1)))
-        return self._solo.run(table)[0]
+        return self._models.run(table)[0]
 
     def _name_columns(self, names: list[Any]) -> None:
         for name in names:
             self._columns[name] = len(self._columns)
-        if len(self._columns) > len(self._solo.lanes):
-            self._solo.widen(len(self._columns))
+        if len(self._columns) > len(self._models.lanes):
+            self._models.widen(len(self._columns))
 
     def _row(self, x: Mapping[Any, Any]) -> Floats:
-        row = np.full(len(self._solo.lanes), np.nan)
+        row = np.full(len(self._models.lanes), np.nan)
         for name, column in self._columns.items():
             if x.get(name) is not None:
                 row[column] = x[name]
@@ -116,10 +116,10 @@ class OutlierDetector(_OnFeatures, base.AnomalyDetector):
 
     def __init__(self, false_alarm_every: float = USUAL_BUDGET) -> None:
         super().__init__(false_alarm_every)
-        self._solo.monitors[0].regimes.thorough = True
+        self._models.monitors[0].regimes.thorough = True
 
     def score_one(self, x: dict[Any, Any]) -> float:
-        return float(self._solo.peek(self._row(x)).strangeness[0])
+        return float(self._models.peek(self._row(x)).strangeness[0])
 
     def score_learn_many(self, values: ArrayLike) -> Floats:
         """Scores and then learns each row, of `(rows,)` or `(rows, features)`, in turn."""
@@ -135,7 +135,7 @@ class RegimeAssigner(_OnFeatures, base.Clusterer):
     """
 
     def predict_one(self, x: dict[Any, Any]) -> int:
-        return int(self._solo.peek(self._row(x)).regime[0])
+        return int(self._models.peek(self._row(x)).regime[0])
 
     def predict_learn_many(self, values: ArrayLike) -> NDArray[np.int64]:
         """Assigns and then learns each row, of `(rows,)` or `(rows, features)`, in turn."""

@@ -1,50 +1,54 @@
 """The whole online step for one observation of a stream: predict, assign, weigh, learn."""
 
-import math
-
-from . import budget, envelope, lane, regimes, routine, sketch
+from . import gauge, history, lane, regimes
 from .autoregression import WORKSPACE
 from .compiled import Record, Records, larger, layout, part, smaller
-from .lane import TRAIL, WINDOW
+from .lane import WINDOW
+from .ranges import NONE
 
-# What a step has to tell.
-QUIET, OUTLIER, CHANGE, TOGGLED, LOOK = range(5)
-# So many outliers in a row, on one side, are a change.
+# What a step has to tell: nothing, an alarm, or that the time has come to look into one.
+QUIET, ALARM, LOOK = range(3)
+# So many readings in a row that fit no known regime, or another, are no longer outliers.
 RUN = 3
-# An outlier misses its prediction by at least this many sizes.
-LEAP = 3.5
 # While an alarm is open, a lane with this share of the threshold is held too.
 SUSPECT = 0.1
-# A gap counts for at most this many usual ones, so that one wrong timestamp bends no trend.
+# A gap counts for at most this many usual ones, so that an outage bends no trend.
 LONGEST_LEAP = 1000.0
 CADENCE_MEMORY = 256
 # Readings and times are clipped to these, so that no difference or square overflows.
 LARGEST, LATEST = 1e300, 1e19
-_SINGLE_VIEWS = 1 << envelope.ERROR | 1 << envelope.DEVIATION
+# Limits are set for this budget, and widen as this power of a stricter one or of more lanes.
+USUAL_BUDGET, STRICTNESS = 10_000.0, 0.07
 
 MONITOR = layout(
     ("count", "i8"),  # observations so far
     ("t", "f8"),
+    ("zone", "f8"),  # what the stream's local clock adds to it
     ("clock", "f8"),  # time that never runs backwards or leaps, for trends
     ("cadence", "f8"),
-    ("budget", budget.BUDGET),
+    ("threshold", "f8"),
+    ("strictness", "f8"),
+    ("min_change", "f8"),
     ("evidence", "f8"),
     ("by_row", "?"),  # the clock counts observations, as it must for waiting times
     ("armed", "?"),
-    ("held", "?"),  # an alarm is being looked into: nothing is learned until the row `look`
-    ("held_change", "?"),
-    ("hurried", "?"),  # another alarm is waiting behind this one
+    ("held", "?"),  # an alarm is being looked into, at the row `look`
+    ("leapt", "?"),  # it is one of outliers, so far
     ("look", "i8"),
-    ("soonest_look", "i8"),
-    ("calm_from", "i8"),  # the row by which the change under way should have shown its size
-    ("outlier_run", "i8"),  # signed by its side
     ("regimes", regimes.REGIMES),
+    ("history", history.TIMES),
     ("work", WORKSPACE),
+    ("sorted_peaks", "i2", gauge.BLOCKS),
     ("times", "f8", WINDOW),
-    ("statistics", "f4", TRAIL),
-    ("assignments", "i2", TRAIL),
-    ("percents", "u1", TRAIL),
+    ("statistics", "f4", WINDOW),
+    ("assignments", "i2", WINDOW),
+    ("percents", "u1", WINDOW),
 )
+
+
+def configure(monitor: Record, false_alarm_every: float, lanes: int) -> None:
+    monitor.threshold = false_alarm_every
+    monitor.strictness = max(false_alarm_every * lanes / USUAL_BUDGET, 1.0) ** STRICTNESS
 
 
 @part
@@ -53,33 +57,29 @@ def step(monitor: Record, lanes: Records, t: float) -> int:
     _advance_clock(monitor, t)
     for i in range(len(lanes)):
         lanes[i].readings[monitor.count % WINDOW] = lanes[i].reading
-        lane.remove_cycles(lanes[i], monitor.t)
-    mixture = monitor.regimes
-    regimes.assign(mixture, lanes, monitor.clock)
-    if mixture.count > 1:
-        routine.follow(mixture, lanes, monitor.clock)
+        lane.remove_habits(lanes[i], monitor)
+    regimes.assign(monitor.regimes, lanes, monitor.clock)
 
-    evidence, beyond, side, toggled = 0.0, 0, 0, False
+    evidence = fresh = 0.0
+    alarm = monitor.leapt and monitor.regimes.rows_away == RUN
     for i in range(len(lanes)):
         one = lanes[i]
         lane.observe(one, monitor)
         evidence += one.evidence
-        beyond |= one.beyond
-        toggled |= one.toggled
-        # A lane that drifts out of bounds by small steps has changed; no one reading is an outlier.
-        if one.beyond & _SINGLE_VIEWS and abs(one.error) > LEAP * one.predictor.scale:
-            side = 1 if one.deviation > 0.0 else -1
+        # A lane that is already accused has nothing to add, unless it was only of an outlier.
+        fresh += 0.0 if one.accused and not monitor.leapt else one.evidence
+        alarm |= one.ranges.passed != NONE or one.ranges.ended != NONE
     monitor.evidence = evidence / len(lanes)
-    signal = _judge(monitor, beyond, side, toggled) if monitor.armed else QUIET
-    monitor.held |= signal != QUIET
+    alarm = monitor.armed and (alarm or fresh >= monitor.threshold * len(lanes))
     for i in range(len(lanes)):
-        if monitor.held:
-            _hold(monitor, lanes[i], len(lanes), signal != QUIET)
-        lane.learn(lanes[i], monitor)
+        one = lanes[i]
+        if alarm or monitor.held:
+            one.held |= one.evidence >= SUSPECT * monitor.threshold or one.ranges.passed != NONE
+        lane.learn(one, monitor)
 
     monitor.times[monitor.count % WINDOW] = monitor.t
     monitor.count += 1
-    return LOOK if signal == QUIET and monitor.held and monitor.count >= monitor.look else signal
+    return ALARM if alarm else LOOK if monitor.held and monitor.count >= monitor.look else QUIET
 
 
 @part
@@ -93,41 +93,13 @@ def _advance_clock(monitor: Record, t: float) -> None:
 
 
 @part
-def _hold(monitor: Record, one: Record, lanes: int, signalled: bool) -> None:
-    """Stops a suspect lane from learning. One with news of its own brings the look forward."""
-    threshold = monitor.budget.threshold
-    one.held |= one.evidence >= SUSPECT * threshold or one.beyond != 0 or one.toggled
-    alarming = one.evidence >= lanes * threshold or one.beyond != 0
-    one.accused |= signalled and one.held
-    if one.startled:
-        monitor.look, monitor.hurried = monitor.count, True
-    elif alarming and not one.accused:
-        monitor.look, monitor.hurried = min(monitor.look, monitor.soonest_look), True
-
-
-@part
-def _judge(monitor: Record, beyond: int, side: int, toggled: bool) -> int:
-    monitor.outlier_run = monitor.outlier_run + side if monitor.outlier_run * side > 0 else side
-    if toggled:
-        return TOGGLED
-    if monitor.held_change:
-        return QUIET
-    if monitor.evidence >= monitor.budget.threshold or abs(monitor.outlier_run) >= RUN:
-        return CHANGE
-    if abs(monitor.outlier_run) == 1:
-        return OUTLIER
-    # After an outlier the running means are out of bounds too, and say nothing new.
-    return CHANGE if beyond and not monitor.held else QUIET
-
-
-@part
 def leave_trail(monitor: Record, lanes: Records) -> None:
     """Keeps what only refits and pictures need of the step just taken."""
-    row, mixture = monitor.count - 1, monitor.regimes
     for i in range(len(lanes)):
-        if row and not math.isnan(lanes[i].reading):
-            sketch.add(lanes[i].sketch, monitor.t, lanes[i].value, monitor.cadence)
-    slot = row % TRAIL
+        history.add(lanes[i].history, lanes[i].plain - lanes[i].habits.withheld)
+    if monitor.count % history.GRAIN == 0:
+        history.close_grain(monitor.history, lanes, monitor.count, monitor.t, monitor.cadence)
+    slot, mixture = (monitor.count - 1) % WINDOW, monitor.regimes
     monitor.statistics[slot] = smaller(monitor.evidence, 1e38)
     assigned = mixture.assigned
     monitor.assignments[slot] = mixture.labels[assigned] if assigned >= 0 else assigned

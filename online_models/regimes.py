@@ -7,6 +7,7 @@ not, so a run of strange readings moves the posterior from "outlier" to "new".
 from . import predictor
 from .compiled import Record, Records, clip, layout, part
 from .lane import MAX_REGIMES, ready
+from .ranges import STUCK
 
 OUTLIER, NEW = -1, -2
 _NEW_SLOT = MAX_REGIMES
@@ -14,7 +15,7 @@ _NEW_SLOT = MAX_REGIMES
 OUTLIER_CHANCE, NEW_CHANCE = 1e-3, 1e-4
 # The unknown is a Cauchy law this many times as wide as the current regime.
 UNKNOWN_WIDTH = 10.0
-# Within this many sizes of a lone regime its posterior is over 99.9%, and is not worked out.
+# Within this many sizes of a regime that is all but certain, the posterior is not worked out.
 PLAIN_FIT = 3.0
 # Densities at the centre, for a width of one: Student's t with 7 degrees of freedom, and Cauchy.
 _T_PEAK, _CAUCHY_PEAK = 0.385, 0.318
@@ -27,14 +28,11 @@ REGIMES = layout(
     ("probability", "f8"),
     ("unknown", "f8"),  # the chance of an outlier or a new regime
     ("thorough", "?"),  # weigh even the readings that plainly fit
-    ("in_transit", "?"),
     ("posterior", "f8", MAX_REGIMES + 1),
     ("likelihood", "f8", MAX_REGIMES + 1),
-    ("routine", "u1", MAX_REGIMES),
     ("visits", "f8", MAX_REGIMES),
     ("labels", "i8", MAX_REGIMES),  # a slot is reused once all are full; a label never is
     ("last_move", "i8"),
-    ("furthest", "f8"),  # of the lanes from the current regime, in standard deviations
     ("rows_away", "i8"),  # in a row that did not fit the current regime
 )
 
@@ -43,8 +41,9 @@ REGIMES = layout(
 def assign(regimes: Record, lanes: Records, clock: float) -> None:
     """One step of the forward filter."""
     known, posterior, likelihood = regimes.count, regimes.posterior, regimes.likelihood
-    if known == 1 and not regimes.thorough and _plainly_fits(regimes, lanes, clock):
-        regimes.assigned, regimes.probability, regimes.unknown = 0, 1.0, 0.0
+    if not regimes.thorough and _plainly_fits(regimes, lanes, clock):
+        regimes.assigned, regimes.rows_away = regimes.current, 0
+        regimes.probability, regimes.unknown = 1.0, 0.0
         return
     _weigh(regimes, lanes, clock)
     leave = regimes.switch_chance * (known - 1) + NEW_CHANCE
@@ -66,11 +65,12 @@ def assign(regimes: Record, lanes: Records, clock: float) -> None:
         posterior[slot] = chance + outlier * posterior[slot]  # an outlier tells nothing
         if chance > regimes.probability:
             regimes.assigned, regimes.probability = k if k < known else NEW, chance
+    regimes.rows_away = 0 if regimes.assigned == regimes.current else regimes.rows_away + 1
 
 
 @part
 def _plainly_fits(regimes: Record, lanes: Records, clock: float) -> bool:
-    fits = regimes.posterior[_NEW_SLOT] < NEW_CHANCE
+    fits = regimes.posterior[regimes.current] > 1.0 - OUTLIER_CHANCE
     for i in range(len(lanes)):
         model = lanes[i].predictor
         fits &= abs(lanes[i].value - predictor.baseline(model, clock)) < PLAIN_FIT * model.spread
@@ -83,14 +83,12 @@ def _weigh(regimes: Record, lanes: Records, clock: float) -> None:
     likelihood = regimes.likelihood
     for k in range(MAX_REGIMES + 1):
         likelihood[k] = 1.0
-    regimes.furthest = 0.0
     for i in range(len(lanes)):
         lane = lanes[i]
-        if not ready(lane) or lane.repeats.stuck:
+        if not ready(lane) or lane.ranges.gauges[STUCK].heat > 0.0:
             continue
         model = lane.predictor
         distance = _distance(lane.value - predictor.baseline(model, clock), model.spread)
-        regimes.furthest = max(regimes.furthest, abs(distance))
         current = _student(distance)
         broad = _CAUCHY_PEAK / UNKNOWN_WIDTH / (1.0 + (distance / UNKNOWN_WIDTH) ** 2)
         # Among several channels, the unknown need not show in every one.
@@ -119,4 +117,3 @@ def store(lane: Record, slot: int, clock: float) -> None:
     model = lane.predictor
     lane.regime_levels[slot] = predictor.baseline(model, clock)
     lane.regime_spreads[slot] = max(model.spread, predictor.SMALLEST)
-    lane.regime_scales[slot] = max(model.scale, predictor.SMALLEST)

@@ -21,7 +21,7 @@ CEILING = 1e200
 
 # The statistic leaps past its threshold, which makes false alarms about half as frequent as the
 # bound allows. This factor takes back part of that slack, and leaves the rest for outliers.
-OVERSHOOT = 1.35
+OVERSHOOT = 1.15
 
 LEVEL, SPREAD = 0, 1
 # Blocks of scores are summed alone and in a running sum of about this many, to see slow misfit.
@@ -30,24 +30,14 @@ BLOCK_MEMORY = 256.0
 # Dispersion counts only for what it has beyond this many standard errors.
 DISPERSION_DOUBT = 2.3
 MISFIT_POWER = 3
-# A threshold stays this far (in logs) above the highest peak that turned out to be no change.
-PEAK_MARGIN = 1.5
-# Such a peak is half forgotten in about 10,000 rows.
-PEAK_FADE = 0.998
-
-# A change under way looks like misfit, and must not raise its own threshold. So in a lane that has
-# fitted this well for this many blocks, the threshold stands still for up to this many more while
-# the log of the statistic is above this share of it.
-FITTING, PROVEN_BLOCKS, PATIENCE, RISING = 1.5, 32, 12, 0.6
+# One block counts for at most this many times the dispersion, so that a change is no misfit.
+LOUDEST = 9.0
 
 CALIBRATION = layout(
     ("block", "f8"),
     ("slow", "f8"),
     ("dispersion", "f8"),
     ("slow_dispersion", "f8"),
-    ("block_peak", "f8"),
-    ("log_peak", "f8"),
-    ("blocks_risen", "i8"),
     ("inflation", "f8"),
     ("discount", "f8"),
 )
@@ -86,12 +76,11 @@ def update(statistic: Record, cell: int) -> float:
 @part
 def _weigh(family: Record, value: float, feature: float) -> float:
     family.block += feature
-    family.block_peak = larger(family.block_peak, value)
     return value * family.discount
 
 
 @part
-def calibrate(statistic: Record, rows: int, log_threshold: float, wary: bool) -> None:
+def calibrate(statistic: Record, rows: int) -> None:
     """Closes a block of `rows` scores, and measures how badly the model fits.
 
     If sums of scores vary `k` times as much as they should, evidence accrues `k` times too fast,
@@ -106,23 +95,17 @@ def calibrate(statistic: Record, rows: int, log_threshold: float, wary: bool) ->
         family = statistic.families[index]
         total = family.block / rows**0.5
         family.slow = keep * family.slow + (1.0 - keep * keep) ** 0.5 * total
-        family.dispersion += rate * (total * total - family.dispersion)
-        family.slow_dispersion += rate * (family.slow**2 - family.slow_dispersion)
+        family.dispersion = _blend(family.dispersion, total, rate)
+        family.slow_dispersion = _blend(family.slow_dispersion, family.slow, rate)
         excess = max(family.dispersion - doubt, family.slow_dispersion - 2.5 * doubt)
-        misfit = max(excess, 1.0) ** MISFIT_POWER
+        family.inflation, family.block = max(excess, 1.0) ** MISFIT_POWER, 0.0
 
-        family.log_peak *= PEAK_FADE
-        # In a lane that fits and has seldom been wrong, a high peak is chance, or a change.
-        if (wary or family.inflation > FITTING) and family.block_peak > math.exp(
-            1.2 * log_threshold
-        ):
-            family.log_peak = max(family.log_peak, math.log(family.block_peak))
-        rising = family.block_peak > math.exp(RISING * log_threshold)
-        family.blocks_risen = family.blocks_risen + 1 if rising else 0
-        trusted = statistic.blocks >= PROVEN_BLOCKS and family.inflation <= FITTING
-        if not (trusted and 0 < family.blocks_risen <= PATIENCE):
-            family.inflation = max(misfit, PEAK_MARGIN * family.log_peak / log_threshold)
-        family.block = family.block_peak = 0.0
+
+@part
+def _blend(dispersion: float, total: float, rate: float) -> float:
+    return dispersion + rate * (
+        smaller(total * total, LOUDEST * larger(dispersion, 1.0)) - dispersion
+    )
 
 
 @part
@@ -134,19 +117,13 @@ def set_thresholds(statistic: Record, log_threshold: float, spread: float, level
 
 
 @part
-def fit(statistic: Record) -> float:
-    """One if the scores have been as independent as the statistic assumes, and less if not."""
-    return 1.0 / (statistic.families[LEVEL].inflation * statistic.families[SPREAD].inflation)
-
-
-@part
-def discard_block(statistic: Record, keep_peak: bool) -> None:
-    """Forgets scores that an alarm has made unusual, and how high they took the statistic."""
+def restart(statistic: Record, rows: int) -> None:
+    """After an alarm. The scores of the last `rows` count as misfit, if any are given."""
+    if rows > 0:
+        calibrate(statistic, rows)
     for index in range(2):
-        family = statistic.families[index]
-        family.block = family.slow = 0.0
-        if not keep_peak:
-            family.block_peak = 0.0
+        statistic.families[index].block = statistic.families[index].slow = 0.0
+    reset(statistic)
 
 
 @part
@@ -155,22 +132,14 @@ def reset(statistic: Record) -> None:
         statistic.ratios[law] = 0.0
 
 
-@part
-def likeliest_age(cells: np.ndarray, newest: int, rows: int) -> int:
-    """How many of the last `rows` scores follow the likeliest change. `cells` is a ring."""
-    best, best_age = -math.inf, 1
-    for law in range(LAWS):
-        log_ratio = 0.0
-        for age in range(1, rows + 1):
-            cell = cells[(newest - age + 1) % len(cells)]
-            if cell >= 0:
-                log_ratio += LOG_RATIOS[cell, law]
-                if log_ratio > best:
-                    best, best_age = log_ratio, age
-    return best_age
+def likeliest_age(errors: Floats) -> int:
+    """How many of these standard errors, counted from the last, follow the likeliest change."""
+    newest_first = errors[::-1, None].clip(-3.0, 3.0)
+    log_ratios = (newest_first**2 - ((newest_first - _MEANS) / _SDS) ** 2) / 2 - np.log(_SDS)
+    return 1 + int(np.nancumsum(log_ratios, axis=0).max(axis=1).argmax())
 
 
-LOG_RATIOS = np.log(RATIOS)
+_MEANS, _SDS = np.array([*((s, 1.0) for s in SHIFTS), *((0.0, s) for s in STRETCHES)]).T
 
 
 def change_probability(statistic: float, threshold: float) -> float:

@@ -1,34 +1,21 @@
-"""Setting up a stream's models, and teaching a lane again after it has been given a cycle."""
+"""Setting up a stream's models, and teaching a lane again after it has been given a habit."""
 
 import math
 
 import numpy as np
 
-from . import atlas, budget, envelope, lane
+from . import habits, history, known_regimes, lane, ranges
+from .alarms import recent_clocks, recent_rows
 from .compiled import Floats, Record, Records, kernel
-from .cycles import PRECISION
-from .lane import LANE
-from .monitor import MONITOR, step
-
-# What a lane keeps when it learns its noise afresh.
-_KEPT = (
-    "debt",
-    "cycles",
-    "cycle_count",
-    "sketch",
-    "readings",
-    "cells",
-    "misses",
-    "scales",
-    "repeats",
-)
+from .lane import LANE, WINDOW
+from .monitor import MONITOR, USUAL_BUDGET, configure, step
 
 
-def blank_monitor(false_alarm_every: float = budget.USUAL_BUDGET) -> Records:
+def blank_monitor(false_alarm_every: float = USUAL_BUDGET) -> Records:
     monitors = np.zeros(1, MONITOR)
-    monitors[0].armed = True
-    budget.configure(monitors[0].budget, false_alarm_every)
-    atlas.begin(monitors[0])
+    monitors[0].armed, monitors[0].history.widths = True, history.WIDTHS
+    configure(monitors[0], false_alarm_every, 1)
+    known_regimes.begin(monitors[0])
     return monitors
 
 
@@ -36,62 +23,78 @@ def blank_lanes(count: int) -> Records:
     lanes = np.zeros(count, LANE)
     for field in ("readings", "misses", "scales"):
         lanes[field] = math.nan
-    lanes["cells"] = -1
-    lanes["regime_spreads"] = lanes["regime_scales"] = 1.0
+    lanes["history"]["cells"] = math.nan
+    lanes["regime_spreads"] = lanes["habits"]["weight"] = lanes["habits"]["liveliness"] = 1.0
     lanes["scores"]["random"] = np.arange(count, dtype=np.uint64) << np.uint64(48)
+    for one in lanes:
+        ranges.forget(one.ranges)
     return lanes
 
 
 def add_cycle(
-    one: Record, period: float, origin: float, profile: Floats, cadence: float, taught: float
+    own: Record, period: float, origin: float, profile: Floats, cadence: float, taught: float
 ) -> Record:
-    """`taught` is how many rows each bin of the profile was fitted to."""
-    cycle = one.cycles[one.cycle_count]
+    """Adds to a lane's habits. `taught` is how many rows each bin of the profile is worth."""
+    cycle = own.cycles[own.cycle_count]
     cycle.frequency, cycle.origin, cycle.bins = 1.0 / period, origin, len(profile)
     cycle.unit = max(float(np.abs(profile).max()), 1e-300)
     cycle.profile[: len(profile)] = profile / cycle.unit
     cycle.pull = cycle.stiffness = cycle.steered_rows = 0.0
     cycle.rows_per_bin, cycle.taught = period / max(cadence, 1e-300) / len(profile), taught
-    one.cycle_count += 1
+    own.cycle_count += 1
+    own.longest = own.cycles["frequency"][: own.cycle_count].argmin()
+    own.sizes, own.moves, own.mean_size, own.phase_count = 0.0, 1.0, 0.0, 0.0
+    measure_height(own)
     return cycle
 
 
-def remove_from_sketch(one: Record, period: float, origin: float, profile: Floats) -> None:
-    """Takes a cycle's mean over each bin out of the sketch, which holds values without cycles."""
-    sketch = one.sketch
-    edges = sketch.start + sketch.width * np.arange(len(sketch.means) + 1)
-    areas = np.cumsum(np.append(0.0, profile - profile.mean())) * (period / len(profile))
-    phases = ((edges - origin) / period * len(profile) + 0.5) % len(profile)
-    sketch.means -= np.diff(np.interp(phases, np.arange(len(areas)), areas)) / sketch.width
+def drop_cycles(own: Record, dropped: list[int]) -> None:
+    kept = [k for k in range(own.cycle_count) if k not in dropped]
+    own.cycles[: len(kept)], own.cycle_count = own.cycles[kept], len(kept)
 
 
-def drop_cycles(one: Record, dropped: list[int]) -> None:
-    kept = [k for k in range(one.cycle_count) if k not in dropped]
-    one.cycles[: len(kept)], one.cycle_count = one.cycles[kept], len(kept)
+def measure_height(own: Record) -> None:
+    heights = [c.unit * np.ptp(c.profile[: c.bins]) for c in own.cycles[: own.cycle_count]]
+    own.height = sum(heights) + own.switching * np.ptp(own.states["offset"])
 
 
-def relearn(monitor: Record, lanes: Records, index: int, clocks: Floats, values: Floats) -> None:
-    """Has one lane learn its baseline and noise afresh from values that hold no cycle."""
-    scratch, pupil = blank_monitor(monitor.budget.threshold), blank_lanes(1)
-    scratch[0].armed = False
-    pupil[0].scores.random = lanes[index].scores.random
-    cycles = lanes[index].cycles[: lanes[index].cycle_count]
-    pupil[0].predictor.resolution = PRECISION * cycles["unit"].max(initial=0.0)
-    _teach(scratch, pupil, clocks, values)
-    if not envelope.is_tame(lanes[index].envelope):  # wild readings were none of the cycle's doing
-        height = 2 * cycles["unit"].sum()
-        for old, new in zip(lanes[index].envelope.views, pupil[0].envelope.views, strict=True):
-            for side in ("up", "down"):
-                new[side].usual = max(new[side].usual, old[side].usual - height)
-    for field in _KEPT:
+def relearn(monitors: Records, lanes: Records, index: int, level: float, reach: float) -> None:
+    """Has one lane learn its baseline, noise and ranges afresh, from its last readings.
+
+    It keeps its habits and history. `level` is about where its baseline lies, and readings further
+    from that than `reach` are faults, which teach nothing.
+    """
+    monitor, rows = monitors[0], min(int(monitors[0].count), WINDOW)
+    slots, clocks = recent_rows(monitor, rows), recent_clocks(monitor, rows)
+    scratch, pupil = blank_monitor(), blank_lanes(1)
+    for field in ("threshold", "strictness", "min_change", "zone", "by_row", "cadence"):
+        scratch[field] = monitors[field]
+    scratch[0].armed, scratch[0].count = False, monitor.count - rows
+    scratch[0].t, scratch[0].clock = monitor.times[slots[0]], clocks[0] - monitor.by_row
+    for field in ("habits", "history", "readings"):
         pupil[field] = lanes[field][index]
+    pupil[0].scores.random, pupil[0].predictor.level = lanes[index].scores.random, level
+    pupil[0].predictor.resolution = habits.cycles.PRECISION * pupil[0].habits.height
+    trial_rows = int(pupil[0].habits.trial_rows)
+    pupil[0].habits.trial_rows = trial_rows + rows * (trial_rows > 0)
+    times, readings = monitor.times[slots], lanes[index].readings[slots]
+    offsets, _ = habits.offsets(lanes, index, times + monitor.zone, readings - level)
+    _teach(
+        scratch,
+        pupil,
+        times,
+        np.where(np.abs(readings - offsets - level) > reach, np.nan, readings),
+    )
     if pupil[0].seen > lane.OPENING:
+        pupil[0].predictor.centre += monitor.clock - scratch[0].clock
+        for field in ("gauges", "memories"):  # the faults that were left out were not missing
+            pupil[0].ranges[field][ranges.BLANK] = lanes[index].ranges[field][ranges.BLANK]
+        pupil[0].origin = monitor.count - rows
         lanes[index] = pupil[0]
 
 
 @kernel
-def _teach(monitors: Records, lanes: Records, clocks: Floats, values: Floats) -> None:
-    monitors[0].clock = clocks[0]
-    for i in range(len(values)):
-        lanes[0].reading = values[i]
-        step(monitors[0], lanes, clocks[i])
+def _teach(monitors: Records, lanes: Records, times: Floats, readings: Floats) -> None:
+    for i in range(len(readings)):
+        lanes[0].reading = readings[i]
+        step(monitors[0], lanes, times[i])

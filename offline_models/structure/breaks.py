@@ -1,6 +1,6 @@
 """One step or one bend in a series with autoregressive noise, by generalised least squares."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,9 +12,8 @@ from .dependence import dispersion, variance, whitened
 BEND_DOUBT = 6.0
 
 
-@dataclass(frozen=True, slots=True)
-class Break:
-    index: int
+class Break(NamedTuple):
+    index: int  # pyright: ignore[reportIncompatibleMethodOverride]
     interval: tuple[int, int]
     bend: bool
     chi_square: float  # allowing for any dependence that the autoregression leaves

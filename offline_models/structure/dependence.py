@@ -23,10 +23,15 @@ def middle(values: Floats) -> float:
     return float(ordered[(len(values) - 1) // 2] / 2 + ordered[len(values) // 2] / 2)
 
 
-def detrended(values: Floats, clocks: Floats) -> Floats:
-    centred, ages = values - values.sum() / len(values), clocks - clocks.sum() / len(clocks)
-    spread = ages @ ages
-    return centred - ages * (ages @ centred / spread) if spread > 0 else centred
+def slope(values: Floats) -> float:
+    """Of the least-squares line, for each row."""
+    ages = np.arange(len(values)) - (len(values) - 1) / 2
+    return float(ages @ values / (ages @ ages)) if len(values) > 1 else 0.0
+
+
+def detrended(values: Floats) -> Floats:
+    ages = np.arange(len(values)) - (len(values) - 1) / 2
+    return values - values.sum() / len(values) - slope(values) * ages
 
 
 def autocorrelation(deviations: Floats) -> float:

@@ -145,7 +145,10 @@ def _candidates(series: Series, shortest: float) -> list[float]:
     periods = [p for p in proposed if shortest <= p <= series.span / TURNS]
     periods = [p for p in periods if series.surprise(p) >= 0.7 * SURPRISE]
     calendar = [p for p in CALENDAR if shortest <= p <= series.span / CALENDAR_TURNS]
-    return sorted(periods + [p for p in calendar if series.surprise(p) >= CALENDAR_SURPRISE])
+    calendar = [p for p in calendar if series.surprise(p) >= CALENDAR_SURPRISE]
+    # A few turns cannot tell a calendar period from its neighbours, and it is by far the likelier.
+    apart = [p for p in periods if all(abs(p - c) > 0.25 * c * c / series.span for c in calendar)]
+    return sorted(apart + calendar)
 
 
 def _refined(series: Series, period: float, max_bins: int) -> tuple[float, bool]:

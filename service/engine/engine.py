@@ -12,19 +12,18 @@ from ...online_models.compiled import Floats, Records
 from ...stream.alerts import Alert, RefitSummary
 from ...stream.batch import Batch, Channels
 from ...stream.regroup import run_widths
-from . import cadence, silence, snapshot, traces
-from .backlog import leftovers
-from .driver import Driver
-from .feed import RUN
-from .names import Names
-from .pool import Pool
+from .flow.driver import Driver
+from .incidents import silence
+from .refits.pool import Pool
 from .settings import Detection
+from .state import cadence, snapshot, traces
+from .state.advance import RUN
+from .state.backlog import leftovers
+from .state.names import Names
+from .state.stream import Stream
 from .views import Counters, StreamSummary, Trace
-from .watch import Watch
 
 _NO_LAYOUT = -2
-# A verdict may open an incident that waited behind it: an outlier, a stuck or a freed channel.
-_LAST_LOOKS = 3
 
 
 class Engine:
@@ -58,7 +57,7 @@ class Engine:
         self._on_refused = on_refused
         self._max_streams, self._max_channels = max_streams, max_channels
         self._slots = Names()
-        self._watches: dict[int, Watch] = {}
+        self._streams: dict[int, Stream] = {}
 
     def __enter__(self) -> Self:
         return self
@@ -126,70 +125,62 @@ class Engine:
     def collect(self, seconds: float = math.inf) -> list[Alert]:
         """Applies the verdicts that have come, or as many as fit in that time but at least one."""
         deadline = time.monotonic() + seconds
-        for watch, verdict in self._driver.pool.arrived() if self._driver.pool else ():
-            self._driver.end_refit(watch, verdict)
+        for stream, verdict in self._driver.pool.arrived() if self._driver.pool else ():
+            self._driver.end_refit(stream, verdict)
             if time.monotonic() >= deadline:
                 break
         return self._alerts()
 
     def settle(self) -> list[Alert]:
         """Waits until no refit is left, applying the verdicts in an order free of timing."""
-        for watch, verdict in self._driver.pool.in_order() if self._driver.pool else ():
-            self._driver.end_refit(watch, verdict)
+        for stream, verdict in self._driver.pool.in_order() if self._driver.pool else ():
+            self._driver.end_refit(stream, verdict)
         return self._alerts()
 
     def tick(self, now: float) -> list[Alert]:
         """Reports the streams that have been quiet for too long at the time `now`."""
         feeds = self._driver.store.feeds
-        expected = (feeds["count"] > 0) & ~feeds["silent"] & ~feeds["blocked"]
-        overdue = np.flatnonzero(expected & (cadence.overdue(feeds, now) > 0)).tolist()
-        pauses = (now - feeds["last_arrival"][overdue]).tolist()
-        return [
-            silence.fall_silent(self._watches[s], p) for s, p in zip(overdue, pauses, strict=True)
-        ]
+        expected = (feeds["count"] > 0) & ~feeds["blocked"]
+        overdue = np.flatnonzero(expected & (cadence.overdue(feeds, now) > 0))
+        pauses, allowed = now - feeds["last_arrival"][overdue], cadence.allowed(feeds[overdue])
+        cases = zip(overdue.tolist(), pauses.tolist(), allowed.tolist(), strict=True)
+        return [a for slot, *case in cases for a in silence.fall_silent(self._streams[slot], *case)]
 
     def silent_at(self, name: str) -> float:
-        """The time from which `tick` would report a stream: never, if it has been reported."""
-        feeds = self._watch(name).state.feeds
-        return math.inf if feeds[0].silent else -float(cadence.overdue(feeds, 0.0)[0])
+        """When `tick` next has to look at a stream: never, if it has been warned of."""
+        return -float(cadence.overdue(self._stream(name).state.feeds, 0.0)[0])
 
     def last_arrival(self, name: str) -> float:
-        return float(self._watch(name).state.feeds[0].last_arrival)
+        return float(self._stream(name).state.feeds[0].last_arrival)
 
     def resume(self, now: float) -> None:
         """Counts every stream's silence from `now`, since nobody was listening before."""
-        self._driver.store.feeds["listening_since"][list(self._watches)] = now
+        self._driver.store.feeds["listening_since"][list(self._streams)] = now
 
     def finish(self, streams: Iterable[str] | None = None) -> list[Alert]:
         """Runs the last refit of streams whose recordings have ended."""
         alerts, driver = self.settle(), self._driver
-        watches = [self._watch(name) for name in (self._slots if streams is None else streams)]
-        for watch in watches:
-            driver.finish(watch)
-        alerts += self.settle()
-        for _ in range(_LAST_LOOKS):
-            for watch in watches:
-                driver.rule_on_open(watch)
-            alerts += self.settle()
-        return alerts
+        for name in list(self._slots if streams is None else streams):
+            driver.finish(self._stream(name))
+        return alerts + self.settle()
 
     def export(self, name: str) -> bytes:
         """A stream's whole state, from which `restore` goes on exactly as this engine would."""
-        watch = self._watch(name)
-        watch.state.feeds[0].unsaved = False
-        return snapshot.encode(watch)
+        stream = self._stream(name)
+        stream.state.feeds[0].unsaved = False
+        return snapshot.encode(stream)
 
     def restore(self, blob: bytes) -> list[Alert]:
         """Takes in an exported stream, under today's settings, or raises ValueError."""
-        watch = snapshot.decode(blob, self._driver.store, self._settings)
-        if watch.name in self:
-            self.drop(watch.name)
-        self._register(watch)
-        self._driver.take_over(watch)
+        stream = snapshot.decode(blob, self._driver.store, self._settings)
+        if stream.name in self:
+            self.drop(stream.name)
+        self._register(stream)
+        self._driver.take_over(stream)
         return self._alerts()
 
     def drop(self, name: str) -> None:
-        self._driver.discard(self._watches.pop(self._slots.remove(name)))
+        self._driver.discard(self._streams.pop(self._slots.remove(name)))
 
     def idle(self, before: float) -> list[str]:
         """The streams last heard of before that time, unless still awaited after a restart."""
@@ -197,7 +188,7 @@ class Engine:
         told = feeds["silent"] | np.isinf(cadence.overdue(feeds, before))
         awaited = ~told & (feeds["listening_since"] > feeds["last_arrival"])
         slots = np.flatnonzero((feeds["last_arrival"] < before) & (feeds["count"] > 0) & ~awaited)
-        return [self._watches[slot].name for slot in slots.tolist()]
+        return [self._streams[slot].name for slot in slots.tolist()]
 
     def knows(self, names: list[str]) -> bool:
         """Whether all of these streams are open."""
@@ -211,24 +202,24 @@ class Engine:
         return list(self._slots)
 
     def summary(self, name: str) -> StreamSummary:
-        return traces.summary(self._watch(name))
+        return traces.summary(self._stream(name))
 
     def recent(self, name: str) -> Trace:
         """A copy of the last few hundred observations, as the models saw them."""
-        return traces.trace(self._watch(name), 0)
+        return traces.trace(self._stream(name), 0)
 
     def together(self, name: str) -> Floats | None:
         """`[i, j]` is the chance that channel `i` changes when `j` does, once any has changed."""
-        watch = self._watch(name)
-        table = watch.story.together
-        return np.array(table) if table and len(table) == len(watch.channels) else None
+        stream = self._stream(name)
+        table = stream.troubles.together
+        return np.array(table) if table and len(table) == len(stream.channels) else None
 
-    def _watch(self, name: str) -> Watch:
-        return self._watches[self._slots[name]]
+    def _stream(self, name: str) -> Stream:
+        return self._streams[self._slots[name]]
 
-    def _register(self, watch: Watch) -> None:
-        self._slots.add(watch.name, watch.slot)
-        self._watches[watch.slot] = watch
+    def _register(self, stream: Stream) -> None:
+        self._slots.add(stream.name, stream.slot)
+        self._streams[stream.slot] = stream
 
     def _alerts(self) -> list[Alert]:
         alerts, self._driver.alerts = self._driver.alerts, []
@@ -253,25 +244,25 @@ class Engine:
 
     def _set_aside(self, batch: Batch, runs: Records) -> None:
         """Puts rows in their streams' backlogs, and goes on with the streams that need not wait."""
-        free: dict[Watch, int] = {}
+        free: dict[Stream, int] = {}
         for slot, place, channels, t, values in leftovers(batch, runs):
-            watch = self._watches[slot]
-            if len(t) and self._fits(watch, channels, len(t)):
-                watch.backlog.add(channels, t, values)
+            stream = self._streams[slot]
+            if len(t) and self._fits(stream, channels, len(t)):
+                stream.backlog.add(channels, t, values)
                 self._driver.backlog += len(t)
-            if not watch.story.refitting:
-                free.setdefault(watch, place)
-        for watch in sorted(free, key=free.__getitem__):
-            self._driver.drain(watch)
+            if not stream.troubles.refitting:
+                free.setdefault(stream, place)
+        for stream in sorted(free, key=free.__getitem__):
+            self._driver.drain(stream)
 
-    def _fits(self, watch: Watch, channels: Channels, rows: int) -> bool:
-        if channels == watch.channels:
+    def _fits(self, stream: Stream, channels: Channels, rows: int) -> bool:
+        if channels == stream.channels:
             return True
-        if watch.events or not channels:
-            return not self._refuse(watch.name, rows, "events and values cannot share a stream")
-        coming = watch.backlog.channels()
-        if len(set(watch.channels).union(channels, *coming)) > self._max_channels:
-            return not self._refuse(watch.name, rows, f"it has over {self._max_channels} channels")
+        if stream.events or not channels:
+            return not self._refuse(stream.name, rows, "events and values cannot share a stream")
+        coming = stream.backlog.channels()
+        if len(set(stream.channels).union(channels, *coming)) > self._max_channels:
+            return not self._refuse(stream.name, rows, f"it has over {self._max_channels} channels")
         return True
 
     def _refuse(self, name: str, rows: int, reason: str) -> bool:

@@ -1,8 +1,11 @@
 """What can be set for one stream."""
 
+from fnmatch import fnmatchcase
 from typing import Annotated, Literal
+from zoneinfo import ZoneInfo
 
 from msgspec import Meta, Struct
+from msgspec.structs import astuple
 
 Positive = Annotated[float, Meta(gt=0, le=1e15)]
 
@@ -22,6 +25,12 @@ class Refit(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     significance: Literal["quadrature", "gibbs"] = "quadrature"
 
 
+class Channel(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """What is set for some of a stream's channels, in place of the stream's own setting."""
+
+    wraps_at: Positive | None = None
+
+
 class Detection(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """How one stream is watched."""
 
@@ -32,3 +41,25 @@ class Detection(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     interleaved: bool = False
     silence_after: Literal["auto", "never"] | Positive = "auto"
     refit: Refit = Refit()
+    timezone: str | None = None
+    wraps_at: Positive | None = None
+    channels: dict[str, Channel] = {}
+
+    def __post_init__(self) -> None:
+        try:
+            if self.timezone is not None:
+                ZoneInfo(self.timezone)
+        except (KeyError, ValueError, OSError):
+            raise ValueError(
+                f"the timezone {self.timezone!r} is unknown; use a name such as 'Europe/Paris'"
+            ) from None
+
+    def __hash__(self) -> int:
+        *plain, channels = astuple(self)
+        return hash((*plain, *channels.items()))
+
+    def channel(self, name: str) -> Channel:
+        """The stream's settings under every pattern that matches the name; a later one wins."""
+        matching = [own for pattern, own in self.channels.items() if fnmatchcase(name, pattern)]
+        turns = [self.wraps_at, *(own.wraps_at for own in matching if own.wraps_at)]
+        return Channel(wraps_at=turns[-1])

@@ -6,8 +6,8 @@ import numpy as np
 from numba.core import event
 
 from ...stream.batch import EVENTS, Batch
-from . import names
 from .engine import Engine
+from .state import names
 
 
 class _FirstCompile(event.Listener):
@@ -31,7 +31,6 @@ def warm_up(notify: Callable[[], None] = lambda: None) -> None:
         engine.feed(Batch.of("cycle", rows, noise + 5 * np.sin(rows / 2) + 4 * (rows > 360)))
         engine.feed(Batch.of("step", rows, noise + 2 * (rows > 300)))
         engine.feed(Batch.of("pulse", rows, noise + 20 * (abs(rows - 300) < 6)))
-        engine.feed(Batch.of("bend", rows[:40], abs(rows[:40] - 20)))
         engine.feed(Batch.of("events", np.cumsum(noise**2), channels=EVENTS))
         engine.finish()
         names.warm_up()

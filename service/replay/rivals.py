@@ -7,8 +7,8 @@ from math import isfinite
 from typing import Any
 
 from ...stream.alerts import Alert
+from ..engine.incidents.wording import subject
 from ..engine.views import Trace
-from ..engine.wording import subject
 from ..settings import Comparison, SettingsError
 from .attribution import RIVER_PREFIX
 

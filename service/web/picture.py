@@ -7,8 +7,8 @@ import numpy as np
 
 from ...online_models.compiled import Floats
 from ...stream.alerts import Alert
+from ..engine.incidents.wording import duration
 from ..engine.views import StreamSummary, Trace
-from ..engine.wording import duration
 
 Json = dict[str, Any]
 

@@ -1,0 +1,47 @@
+"""Recognises a machine that switches between two levels, at whatever times."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..compiled import Floats
+from .dependence import middle
+
+# At most this share of the values lies in the middle half of the gap, and each level has this.
+BETWEEN, LEAST_SHARE = 0.2, 0.08
+# The levels are this many of their own deviations apart.
+APART = 8.0
+# No spell is longer than this share of the series, as it would be if the switching were new.
+LONGEST_SPELL = 0.25
+# Nor is one this many times the middle one of its state, as among bursts of faults.
+UNEVEN = 6.0
+
+
+class Switching(NamedTuple):
+    """Pairs are of the lower state and the upper."""
+
+    levels: tuple[float, float]
+    sizes: tuple[float, float]  # typical deviations
+    spells: tuple[int, int]  # the longest, in values
+    turns: int
+
+
+def find_switching(values: Floats) -> Switching | None:
+    low, high = np.quantile(values, [LEAST_SHARE / 2, 1 - LEAST_SHARE / 2])
+    upper = values > low / 2 + high / 2
+    if not LEAST_SHARE <= upper.mean() <= 1 - LEAST_SHARE:
+        return None
+    groups = values[~upper], values[upper]
+    low, high = map(middle, groups)
+    sizes = [1.2 * middle(np.abs(group - middle(group))) for group in groups]
+    between = np.mean(np.abs(values - (low / 2 + high / 2)) < (high - low) / 4)
+    starts = np.flatnonzero(np.diff(upper, prepend=not upper[0]))
+    lengths = np.diff(starts, append=len(values))
+    distinct = high - low > APART * np.mean(sizes) and between <= BETWEEN
+    if not distinct or lengths.max() > LONGEST_SPELL * len(values):
+        return None
+    off, on = lengths[~upper[starts]], lengths[upper[starts]]
+    if any(own.max() > UNEVEN * np.median(own) or np.median(own) < 2 for own in (off, on)):
+        return None
+    spells = int(off.max()), int(on.max())
+    return Switching((low, high), (sizes[0], sizes[1]), spells, (len(starts) - 1) // 2)

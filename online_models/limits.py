@@ -1,0 +1,102 @@
+"""Turns what a lane's gauges remember into the limits of its usual range."""
+
+import math
+
+from .compiled import Record, larger, part, smaller
+from .gauge import BLOCKS
+from .ranges import (
+    ABOVE,
+    BELOW,
+    BRANCHING,
+    DAY,
+    LEAP,
+    NOISE,
+    REACH,
+    RECENT,
+    SHIFT,
+    STILL,
+    STUCK,
+)
+
+# A limit lies this many times as far out as the clean peaks. A count of rows has it twice over.
+MARGIN = 1.45
+# That margin is doubled at this age, as a short life has shown few extremes.
+YOUTH = 70.0
+# The span is this many mean deviations, which is 98% of a normal law.
+SPAN_IN_DEVIATIONS = 5.8
+# A move matters from this share of the span, counting this share of the height of the habits.
+MATTERS, HABIT_SHARE = 0.25, 0.4
+# A rung's limit is also this many typical shifts, and twice that while it has seen only so many.
+TYPICAL_SHIFTS, FEW_MEANS = 6.0, 8.0
+# Heavy tails are carried forward to a leap that comes once in this many days, or in the budget.
+RARE_DAYS = 30.0
+# The limit grows as a power of the tail's weight, which counts up to this many normal ones.
+TAIL_GROWTH, HEAVIEST = 0.3, 6.0
+# Normal noise seems up to this heavy by chance.
+TAME = 1.15
+# Shorter runs of equal readings, and of nearly equal ones, are never news.
+SHORTEST_STUCK, SHORTEST_STILL = 8.0, 32.0
+# While a lane is known to be noisier than it was, a limit is this many of its new deviations.
+ROUGH = 7.0
+
+
+@part
+def set_limits(ranges: Record, monitor: Record, height: float, least: float, doubt: float) -> None:
+    """`height` is that of the habits, and `least` a move too small to tell. `doubt` adds margin."""
+    gauges, leap = ranges.gauges, ranges.gauges[LEAP]
+    above, below = gauges[ABOVE].typical, gauges[BELOW].typical
+    # A lane that keeps to one side of its anchor is on a trend, and has covered only that distance.
+    either_way = larger(2.0 * math.sqrt(above) * math.sqrt(below), leap.typical)
+    ranges.span = SPAN_IN_DEVIATIONS * either_way + abs(above - below)
+    ranges.extent = ranges.span + height
+    least = ranges.least = larger(least, MATTERS * (ranges.span + HABIT_SHARE * height))
+    margin = MARGIN * monitor.strictness * (1.0 + doubt * YOUTH / ranges.rows)
+    quantum = ranges.quantum if ranges.quantum < math.inf else 0.0
+
+    rare = ranges.block * smaller(1.0 / monitor.threshold, monitor.cadence / (RARE_DAYS * DAY))
+    growth = smaller(TAIL_GROWTH * math.log(larger(2.0 / BLOCKS / rare, 1.0)), 2.0)
+    weight = heaviness(leap)
+    tail = weight**growth
+    # Where clean spikes already dwarf the lane's extent, the larger ones that recur are their like.
+    spiky = smaller(weight / TAME, 2.0 * leap.high / (ranges.extent + 1e-300)) ** 2
+    spiky = smaller(spiky, HEAVIEST)
+
+    for k in range(STUCK):
+        one = gauges[k]
+        if k == LEAP:
+            limit = larger(2.0 * least, one.high * larger(margin, tail) + quantum)
+        elif k < NOISE:
+            limit = larger(least, margin * larger(one.high, ranges.extent / 3.0) + quantum)
+        elif k == NOISE:
+            limit = larger(least / 2.0, margin * one.high + quantum / RECENT)
+        elif one.count > BRANCHING:
+            shifts = TYPICAL_SHIFTS * monitor.strictness * (1.0 + FEW_MEANS / one.count)
+            usual = larger(TAME * margin * one.high, shifts * one.typical)
+            limit = larger(least, usual + quantum / BRANCHING)
+        else:
+            limit = math.inf
+        if LEAP < k < SHIFT + 2:  # a median of three has a tail half as heavy
+            limit *= larger(smaller(math.sqrt(tail), spiky), 1.0)
+        one.limit = larger(limit, smaller(spiky * limit, MARGIN * one.repeated))
+    for k in range(STUCK, REACH):
+        shortest = SHORTEST_STILL if k == STILL else SHORTEST_STUCK
+        gauges[k].limit = larger(shortest, MARGIN * margin * gauges[k].high)
+    # Whatever the tails, a reading beyond all that the lane remembers is news, except on fast feeds.
+    beyond = monitor.strictness * weight ** larger(growth - 1.0, 0.0) * (margin / MARGIN) ** 0.25
+    gauges[REACH].limit = larger(beyond * gauges[REACH].record + quantum, ranges.extent)
+
+
+@part
+def heaviness(one: Record) -> float:
+    """How many times further a gauge's peaks go than they would under normal noise."""
+    normal = one.typical * math.sqrt(2.5 * math.log(one.count + 2.0))
+    return smaller(one.high / normal, HEAVIEST) if normal > 0.0 else 1.0
+
+
+@part
+def allow_for_noise(ranges: Record, deviation: float) -> None:
+    """Widens the limits to a new noise, though no further than the latest rows bear out."""
+    deviation = smaller(deviation, 2.0 * larger(ranges.gauges[NOISE].value, ranges.noise))
+    for k in range(STUCK):
+        rows = BRANCHING ** (k - SHIFT + 1) if k >= SHIFT else RECENT // 2 if k == NOISE else 1
+        ranges.gauges[k].limit = larger(ranges.gauges[k].limit, ROUGH * deviation / math.sqrt(rows))

@@ -1,0 +1,217 @@
+"""A lane's usual range, at every time scale: the gauges that find what anyone would see on a chart.
+
+They assume nothing about the noise, and follow no baseline that a slow fault could lead astray.
+Their blocks lengthen as the lane ages, so its memory is its whole life, up to about a month.
+"""
+
+import math
+
+from . import gauge
+from .compiled import Record, clip, larger, layout, part, smaller
+from .gauge import BLOCKS
+
+# Each rung of the ladder watches means of this many times as many rows as the one below.
+BRANCHING, RUNGS = 4, 8
+# The gauges: of one reading's error, of the distance from the anchor on either side, of the noise,
+# and of each rung's shift. From STUCK on they count rows: of equal readings, of nearly equal ones,
+# of missing ones, and of a switching machine's spell in either state. The last is of the reading
+# itself, habits and all.
+LEAP, ABOVE, BELOW, NOISE, SHIFT = range(5)
+STUCK, STILL, BLANK, SPELL = range(SHIFT + RUNGS, SHIFT + RUNGS + 4)
+REACH = SPELL + 2
+GAUGES = REACH + 1
+NONE = -1
+
+FIRST_BLOCK, DAY = 8, 86_400.0
+# A rung compares each mean with about this many before it. The noise is read from as many rows.
+RECENT = 16
+# Readings far out belong together unless this many rows lie between them. So many are signalled.
+COOLING, BURST = 64, 4
+# After a change has been confirmed, a rung's next few means need only be this many typical shifts.
+PRIMED_SHIFTS, PRIMED_MEANS = 5.2, 4
+# Readings within this share of the span are nearly equal.
+STILL_SHARE = 1 / 12
+
+RUNG = layout(
+    ("total", "f8"),
+    ("parts", "i4"),
+    ("primed", "i4"),
+    ("recent", "f8"),
+    ("means", "f8"),
+    ("gap", "f8"),
+)
+RANGES = layout(
+    ("passed", "i8"),  # the gauge that the newest reading took past its limit
+    ("ended", "i8"),  # the count of rows, past its limit, that it ended
+    ("loud", "?"),  # a gauge's alarm is being looked into, so nothing is clean
+    ("rough", "?"),  # the lane is noisier than it was, and is judged by its new noise
+    ("leaps", "i4"),  # that have been signalled in this burst
+    ("rows", "f8"),
+    ("in_block", "i8"),
+    ("block", "i8"),
+    ("slot", "i8"),
+    ("anchor", "f8"),
+    ("anchored", "i8"),  # the row of the change to which it was last moved
+    ("least", "f8"),  # a smaller move does not matter
+    ("span", "f8"),
+    ("extent", "f8"),  # the span with the lane's habits
+    ("quantum", "f8"),  # the least that the readings have moved
+    ("previous", "f8", 2),
+    ("noise", "f8"),
+    ("noise_rows", "i8"),
+    ("last", "f8"),
+    ("run", "i8"),  # of equal readings
+    ("still_low", "f8"),
+    ("still_high", "f8"),
+    ("still_run", "i8"),
+    ("gauges", gauge.GAUGE, GAUGES),
+    ("rungs", RUNG, RUNGS),
+    ("memories", gauge.MEMORY, GAUGES),
+)
+
+
+def rows_behind(which: int) -> int:
+    """How many rows make one value of a gauge."""
+    if SHIFT <= which < STUCK:
+        return BRANCHING ** (which - SHIFT + 1)
+    return RECENT if which == NOISE else 1
+
+
+@part
+def count(ranges: Record, which: int, going_on: bool, rows: float) -> None:
+    """Adds rows to a gauge that counts them, or starts it again."""
+    one = ranges.gauges[which]
+    was_beyond = one.heat > 0.0
+    if going_on and was_beyond:
+        one.value += rows
+        one.peak, one.tainted = larger(one.peak, one.value), True
+    elif gauge.read(one, one.value + rows if going_on else 0.0, True, 1):
+        ranges.passed = which
+    elif was_beyond:
+        ranges.ended = which
+
+
+@part
+def watch_stillness(ranges: Record, reading: float, liveliness: float) -> bool:
+    """Returns whether the sensor is stuck. A row counts as much as it usually brings a move."""
+    low, high = smaller(ranges.still_low, reading), larger(ranges.still_high, reading)
+    still, same = high - low <= STILL_SHARE * ranges.span, reading == ranges.last
+    ranges.still_low, ranges.still_high = (low, high) if still else (reading, reading)
+    ranges.still_run = ranges.still_run + 1 if still else 1
+    ranges.last, ranges.run = reading, ranges.run + 1 if same else 1
+    if ranges.gauges[STUCK].heat == 0.0:
+        count(ranges, STILL, still, liveliness)
+    count(ranges, STUCK, same, liveliness)
+    return ranges.gauges[STUCK].heat > 0.0
+
+
+@part
+def watch(ranges: Record, reading: float, value: float, error: float) -> None:
+    """Takes a value without the lane's habits, and the error of its prediction."""
+    gauges, older, newer = ranges.gauges, ranges.previous[0], ranges.previous[1]
+    ranges.previous[0], ranges.previous[1] = newer, value
+    # A lone spike is the first gauge's business. The others see the median of three.
+    steady = larger(smaller(older, newer), smaller(larger(older, newer), value))
+    leap = gauges[LEAP]
+    ranges.leaps *= leap.cooling > 0
+    if leap.cooling < COOLING and abs(error) > leap.limit and ranges.leaps < BURST:
+        ranges.passed, ranges.leaps = LEAP, ranges.leaps + 1
+    _read(ranges, LEAP, abs(error), COOLING)
+    furthest = gauge.read(gauges[REACH], abs(reading - ranges.anchor), True, COOLING)
+    if furthest and abs(error) > leap.usual + ranges.least:
+        ranges.passed = LEAP
+    away = steady - ranges.anchor
+    _read(ranges, ABOVE, larger(away, 0.0), COOLING)
+    _read(ranges, BELOW, larger(-away, 0.0), COOLING)
+
+    ranges.noise += smaller(abs(error), gauges[LEAP].limit) / RECENT
+    ranges.noise_rows += 1
+    if ranges.noise_rows == RECENT:
+        # A spike or a step is no noise, so while one is looked into this gauge only keeps warm.
+        passed = ranges.passed
+        _read(ranges, NOISE, ranges.noise, COOLING // RECENT)
+        ranges.passed = passed if ranges.loud else ranges.passed
+        ranges.noise, ranges.noise_rows = 0.0, 0
+    if ranges.loud or ranges.passed != NONE:
+        return
+    if value != newer and gauges[LEAP].cooling == 0:
+        ranges.quantum = smaller(ranges.quantum, abs(value - newer))
+    reach = smaller(gauges[ABOVE].limit, gauges[BELOW].limit)
+    ranges.anchor += clip(away, reach) / smaller(ranges.rows + 1.0, ranges.block * (BLOCKS / 4))
+    if gauges[ABOVE].cooling < COOLING and gauges[BELOW].cooling < COOLING:
+        _climb(ranges, steady)
+
+
+@part
+def _read(ranges: Record, which: int, value: float, cooling: int) -> None:
+    news = gauge.read(ranges.gauges[which], value, not (ranges.loud or ranges.rough), cooling)
+    if news and ranges.passed == NONE:
+        ranges.passed = which
+
+
+@part
+def _climb(ranges: Record, mean: float) -> None:
+    """Hands a value up the ladder. Each rung costs a quarter of the one below."""
+    for k in range(RUNGS):
+        rung = ranges.rungs[k]
+        rung.total += mean / BRANCHING
+        rung.parts += 1
+        if rung.parts < BRANCHING:
+            return
+        mean, rung.total, rung.parts = rung.total, 0.0, 0
+        rung.gap = mean - rung.recent
+        if rung.means > 0.0:
+            shift = abs(rung.gap) / math.sqrt(1.0 + 1.0 / rung.means)
+            one = ranges.gauges[SHIFT + k]
+            if rung.primed > 0 and one.limit < math.inf:
+                one.limit = smaller(
+                    one.limit,
+                    larger(ranges.least, PRIMED_SHIFTS * larger(one.typical, one.high / 4)),
+                )
+            _read(ranges, SHIFT + k, shift, 2)
+        rung.primed -= rung.primed > 0
+        rung.means = smaller(rung.means + 1.0, RECENT)
+        rung.recent += rung.gap / rung.means
+
+
+@part
+def tick(ranges: Record, monitor: Record) -> bool:
+    """Counts a reading. Returns whether it closed a block, after which limits are to be set."""
+    if ranges.rough:
+        return False
+    ranges.rows += 1.0
+    ranges.in_block += 1
+    if ranges.in_block < ranges.block:
+        return False
+    for k in range(GAUGES):
+        slight = ranges.extent / 2.0 if k < STUCK else 0.0
+        gauge.close_block(
+            ranges.gauges[k], ranges.memories[k], ranges.slot, slight, monitor.sorted_peaks
+        )
+    ranges.in_block, ranges.slot = 0, (ranges.slot + 1) % BLOCKS
+    short = ranges.block * monitor.cadence < DAY or ranges.block * BLOCKS < monitor.threshold / 2
+    if ranges.slot == 0 and short:
+        for k in range(GAUGES):
+            gauge.merge_blocks(ranges.memories[k])
+        ranges.block, ranges.slot = 2 * ranges.block, BLOCKS // 2
+    return True
+
+
+@part
+def move_anchor(ranges: Record, level: float, row: int) -> None:
+    """After a change has been told, what follows is measured from the new level."""
+    ranges.anchor, ranges.anchored = level, row
+    for k in range(RUNGS):
+        rung = ranges.rungs[k]
+        rung.total, rung.parts, rung.primed, rung.means = 0.0, 0, 0, 0.0
+    for k in range(LEAP, NOISE):
+        ranges.gauges[k].heat, ranges.gauges[k].cooling = 0.0, 0
+
+
+def forget(ranges: Record) -> None:
+    """Starts learning the ranges afresh."""
+    gauge.forget(ranges.gauges, ranges.memories)
+    ranges.rows = ranges.in_block = ranges.slot = ranges.span = 0
+    ranges.block, ranges.quantum = FIRST_BLOCK, math.inf
+    ranges.passed = ranges.ended = NONE
+    move_anchor(ranges, ranges.anchor, 0)

@@ -1,0 +1,1 @@
+"""One stream's rows, signals and refits, in order."""

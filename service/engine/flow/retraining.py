@@ -1,0 +1,211 @@
+"""Gives a stream's online models what a refit has found: baselines, habits and relations."""
+
+import math
+
+import numpy as np
+
+from ....offline_models.structure.changes import jitter
+from ....offline_models.structure.dependence import middle
+from ....offline_models.structure.relations import Relation
+from ....online_models import alarms, history, known_regimes, past, ranges, training
+from ....online_models.known_regimes import Arrival
+from ....online_models.lane import OPENING, WINDOW
+from ....online_models.monitor import LARGEST
+from ....online_models.statistic import LEVEL
+from ..refits.job import Baseline, ClockChange, CycleLesson, SwitchingLesson, Verdict
+from ..refits.lessons import is_daily
+from ..state.stream import Stream
+from ..state.troubles import Incident
+
+# Until a new habit has been followed through once, it may be wrong by this share of its height.
+TRIAL_SHARE = 0.75
+# A cycle that explains this share of the variance leaves the lane's noise and ranges out of date.
+RELEARNING_SHARE = 0.4
+# A cell's mean of a cycle is taken from this many points.
+SAMPLES = 8
+
+
+def take_baselines(stream: Stream, closed: list[Incident], verdict: Verdict) -> Arrival | None:
+    """Returns the regime that they lead to."""
+    _, monitors, lanes, _ = stream.state
+    loud = {lane for incident in closed for lane in incident.gauges}
+    troubled = loud | {lane for episode in stream.troubles.episodes for lane in episode.homes}
+    if verdict.baselines:
+        known_regimes.leave(monitors[0], lanes)
+    for baseline in verdict.baselines:
+        _rebase(stream, baseline)
+    for change, move in ((change, move) for change in verdict.changes for move in change.moves):
+        one = lanes[move.lane]
+        own = one.ranges
+        if move.aspect == "spread":
+            continue
+        if move.lane in loud or (move.lane in troubled and abs(move.moved) > own.span):
+            level = own.anchor + move.moved if move.aspect == "level" else move.level
+            ranges.move_anchor(
+                own, one.predictor.level if one.habits.switching else level, change.index
+            )
+        elif one.statistic.families[LEVEL].inflation <= 1.0:
+            own.rungs["primed"] = ranges.PRIMED_MEANS
+    rebased = {baseline.lane for baseline in verdict.baselines}
+    for incident in closed:
+        for lane in set(incident.lanes) - rebased:
+            alarms.acquit(lanes, lane, 0 if incident.gauges else stream.count - incident.raised)
+    return known_regimes.arrive(monitors[0], lanes) if verdict.baselines else None
+
+
+def learn(stream: Stream, verdict: Verdict) -> set[int]:
+    """Returns the lanes whose behaviour has been explained afresh."""
+    explained = {change.lane for change in verdict.clock_changes}
+    for own in stream.state.lanes["habits"][:]:
+        if own.cycle_count:
+            training.measure_height(own)
+    for change in verdict.clock_changes:
+        _follow_clock(stream, change)
+    for lesson in verdict.lessons:
+        if isinstance(lesson, CycleLesson):
+            afresh = _learn_cycle(stream, lesson)
+        else:
+            afresh = _learn_switching(stream, lesson)
+        explained |= {lesson.lane} if afresh else set()
+    for relation in verdict.relations:
+        _relate(stream, relation)
+    if verdict.together is not None and len(verdict.together) > 1:
+        _pool_together(stream, verdict.together)
+    return explained
+
+
+def follow_episodes(stream: Stream) -> None:
+    """Until an episode ends, a stopped cycle is not expected, and new noise is allowed for."""
+    _, monitors, lanes, _ = stream.state
+    homes = [pair for episode in stream.troubles.episodes for pair in episode.homes.items()]
+    rough = {lane for lane, home in homes if home.rough}
+    for lane in rough.union(np.flatnonzero(lanes["ranges"]["rough"]).tolist()):
+        lanes[lane].ranges.rough = lane in rough
+        alarms.set_limits(monitors, lanes, lane)
+    stopped = {lane for lane, home in homes if "cycle" in home.faults}
+    for lane in stopped.symmetric_difference(np.flatnonzero(lanes["habits"]["paused"]).tolist()):
+        lanes[lane].habits.paused = lane in stopped
+        if len(values := past.recent(monitors[0], lanes, lane).values[-OPENING:]):
+            _set_level(stream, lane, middle(values))
+
+
+def start_afresh(stream: Stream, lane: int) -> None:
+    """Has a lane learn its noise and ranges from its latest readings."""
+    _, monitors, lanes, _ = stream.state
+    if (own := lanes[lane].habits).paused:
+        own.cycle_count = own.height = own.offset = own.withheld = 0
+        own.paused, own.weight, own.liveliness = False, 1.0, 1.0
+        lanes[lane].history.cells = math.nan
+    training.relearn(monitors, lanes, lane, float(lanes[lane].predictor.level), math.inf)
+
+
+def _rebase(stream: Stream, baseline: Baseline) -> None:
+    lanes = stream.state.lanes
+    one, own = lanes[baseline.lane], lanes[baseline.lane].habits
+    one.origin, moved = baseline.origin, float(baseline.values.mean() - one.predictor.level)
+    if own.switching and abs(moved) < np.ptp(own.states["offset"]) / 2:
+        state = own.states[baseline.state]
+        state.offset, state.count = state.offset + moved, len(baseline.values)
+        alarms.acquit(lanes, baseline.lane, 0)
+    else:
+        alarms.rebase(lanes, baseline.lane, baseline.clocks, baseline.values, baseline.rescale)
+
+
+def _follow_clock(stream: Stream, change: ClockChange) -> None:
+    lanes = stream.state.lanes
+    one = lanes[change.lane]
+    for cycle in filter(is_daily, one.habits.cycles[: one.habits.cycle_count]):
+        cycle.origin -= change.seconds
+    one.habits.paused = False
+    _set_level(stream, change.lane, change.level)
+
+
+def _set_level(stream: Stream, lane: int, level: float) -> None:
+    one = stream.state.lanes[lane]
+    one.predictor.level, one.origin = level, stream.count
+    one.predictor.slope = one.predictor.fitted_slope = one.predictor.memory.terms = 0.0
+    one.ranges.previous = level
+    ranges.move_anchor(one.ranges, level, stream.count)
+    alarms.acquit(stream.state.lanes, lane, 0)
+
+
+def _learn_cycle(stream: Stream, lesson: CycleLesson) -> bool:
+    _, monitors, lanes, _ = stream.state
+    monitor, one, cycle = monitors[0], lanes[lesson.lane], lesson.cycle
+    own, cadence = one.habits, float(monitor.cadence)
+    for ring, width in enumerate(monitor.history.widths.tolist()):
+        rows, times, _ = history.read(monitor.history, one.history, ring, stream.count)
+        within = ((np.arange(SAMPLES) + 0.5) / SAMPLES - 0.5) * width * cadence
+        means = lesson.fresh.at(times[:, None] + monitor.zone + within).mean(axis=1)
+        long = width * cadence > cycle.period
+        one.history.cells[ring][rows // width % history.CELLS] -= 0.0 if long else means
+    refined = any(abs(own.cycles[k].frequency * cycle.period - 1) < 0.5 for k in lesson.replaces)
+    training.drop_cycles(own, lesson.replaces)
+    added = training.add_cycle(
+        own, cycle.period, cycle.origin, cycle.profile, cadence, cycle.rows_per_bin
+    )
+    added.exact, height = cycle.exact, float(np.ptp(lesson.fresh.profile))
+    longest, blur = own.cycles[own.longest], lesson.width * cadence
+    times = longest.origin + np.arange(longest.bins) / longest.bins / longest.frequency
+    own.moves[: longest.bins] = np.interp(times, *lesson.moving, period=1 / longest.frequency)
+    if lesson.width > 1:  # where it is steep, a profile that was found in means is least sure
+        steep = np.abs(cycle.at(times + blur) - cycle.at(times - blur)) / 2
+        noise = jitter(past.recent(monitor, lanes, lesson.lane).values)
+        own.sizes[: longest.bins] = (steep + noise) / longest.unit
+        own.mean_size, own.phase_count = own.sizes[: longest.bins].mean(), longest.rows_per_bin
+    afresh = lesson.fresh.share >= RELEARNING_SHARE and not refined
+    if afresh:
+        unseen = cycle.period / max(cadence, 1e-300) - (WINDOW / 2 if lesson.width == 1 else 0)
+        own.trial_height, own.trial_rows = TRIAL_SHARE * height, max(math.ceil(unseen), 0)
+        training.relearn(monitors, lanes, lesson.lane, lesson.level, max(one.ranges.extent, height))
+        known_regimes.begin(monitor)  # the regimes seen so far had the cycle in them
+    return afresh
+
+
+def _learn_switching(stream: Stream, lesson: SwitchingLesson) -> bool:
+    _, monitors, lanes, _ = stream.state
+    one, found = lanes[lesson.lane], lesson.switching
+    own, (low, high) = one.habits, found.levels
+    noise = jitter(past.recent(monitors[0], lanes, lesson.lane).values)
+    own.switching, own.longest_transit = True, 2 * lesson.width + 1
+    own.states["offset"], own.states["count"], own.states["liveliness"] = (
+        (0.0, high - low),
+        OPENING,
+        1.0,
+    )
+    own.states["scale"] = np.maximum(found.sizes, max(noise, 1e-3 * (high - low)))
+    own.states["spell"] = lesson.width * (np.array(found.spells) + 1)
+    own.trial_height, own.trial_rows = (
+        TRIAL_SHARE * (high - low),
+        max(int(own.states["spell"].sum()) - WINDOW // 2, 0),
+    )
+    one.history.cells = math.nan
+    training.measure_height(own)
+    training.relearn(monitors, lanes, lesson.lane, low, high - low)
+    known_regimes.begin(monitors[0])
+    return True
+
+
+def _relate(stream: Stream, relation: Relation) -> None:
+    """Adds a lane for a relation, and teaches it the rows in which it was found."""
+    lane = len(stream.state.lanes)
+    stream.store.widen(stream.slot, lane, 1)
+    stream.configure()
+    _, monitors, lanes, taps = stream.state
+    terms = len(relation.channels)
+    taps[lane].terms = terms
+    taps[lane].channels[:terms], taps[lane].weights[:terms] = relation.channels, relation.weights
+    with np.errstate(all="ignore"):
+        readings = np.array(relation.weights) @ lanes["readings"][list(relation.channels)]
+    lanes[lane].readings = np.where(np.abs(readings) <= LARGEST, readings, np.nan)
+    training.relearn(monitors, lanes, lane, 0.0, math.inf)
+    known_regimes.share_baseline(monitors[0], lanes[lane])
+
+
+def _pool_together(stream: Stream, together: np.ndarray) -> None:
+    """A column is news only if its channel changed, and then it replaces half of what was known."""
+    old = stream.troubles.together
+    if old is not None and len(old) == len(together):
+        changed = together.sum(axis=0) - together.diagonal() > 0.01
+        together = np.where(changed, (together + np.array(old)) / 2, old)
+    stream.troubles.together = together.round(3).tolist()

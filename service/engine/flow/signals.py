@@ -1,0 +1,63 @@
+"""What one stream does when its online step signals, and when its refit's verdict comes."""
+
+from ....online_models import alarms
+from ....stream.alerts import Alert
+from ..incidents import episodes, raising, verdicts
+from ..refits import planning
+from ..refits.job import Verdict
+from ..state.stream import Stream
+from ..state.troubles import Trigger
+from . import retraining
+
+NEVER = 2**62
+
+
+def alarm(stream: Stream) -> list[Alert]:
+    alerts = raising.sound(stream)
+    return review(stream, alerts) if stream.troubles.episodes else alerts
+
+
+def conclude(stream: Stream, trigger: Trigger, verdict: Verdict) -> list[Alert]:
+    troubles, monitor = stream.troubles, stream.state.monitors[0]
+    closed = [incident for incident in troubles.open if incident.id not in verdict.undecided]
+    troubles.open = [incident for incident in troubles.open if incident.id in verdict.undecided]
+    for incident in troubles.open:
+        if incident.look <= stream.count:
+            incident.look, incident.looks = (
+                alarms.next_look(monitor, incident.index),
+                incident.looks + 1,
+            )
+    del monitor  # a new lane may move the arrays
+    alerts = verdicts.tell(
+        stream, closed, verdict, retraining.take_baselines(stream, closed, verdict)
+    )
+    explained = retraining.learn(stream, verdict)
+    for episode in [episode for episode in troubles.episodes if explained >= episode.homes.keys()]:
+        if verdict.clock_changes or episode.alarms > 1:
+            said = "keeps to a habit, which is now allowed for"
+            episodes.end(stream, episode, alerts, said, recovery=True)
+    if trigger == "schedule":
+        troubles.surveyed = troubles.next_survey = stream.count
+    if verdict.changes or verdict.lessons:
+        troubles.changed = stream.count
+    if trigger == "schedule" or troubles.changed == stream.count:
+        planning.schedule_survey(stream, troubles.changed)
+    raising.hold(stream)
+    return review(stream, alerts)
+
+
+def review(stream: Stream, alerts: list[Alert]) -> list[Alert]:
+    """Adds the ends of any episodes to these alerts, and plans when next to stop and look."""
+    for lane in episodes.review(stream, alerts):
+        retraining.start_afresh(stream, lane)
+    retraining.follow_episodes(stream)
+    plan(stream)
+    return alerts
+
+
+def plan(stream: Stream) -> None:
+    troubles = stream.troubles
+    if not troubles.next_survey:
+        planning.schedule_survey(stream, 0)
+    due = min(troubles.next_survey, episodes.next_review(stream) or NEVER)
+    stream.store.feeds["due"][stream.slot] = NEVER if stream.interleaving else due

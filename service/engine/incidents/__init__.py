@@ -1,0 +1,1 @@
+"""Opening, revising and grading incidents, joining them into episodes, and their words."""

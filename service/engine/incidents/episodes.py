@@ -1,0 +1,323 @@
+"""Grades incidents, and joins those of one trouble into an episode with one warning and one end."""
+
+import numpy as np
+from msgspec.structs import replace
+
+from ....offline_models.structure.changes import jitter
+from ....offline_models.structure.dependence import middle
+from ....online_models import past, predictor, ranges
+from ....online_models.compiled import Record
+from ....online_models.ranges import DAY, LEAP, STUCK
+from ....stream.alerts import SEVERITIES, Alert, Severity
+from ..refits import moves
+from ..refits.job import Move
+from ..state.stream import Stream
+from ..state.troubles import Episode, Fault, Home, Incident
+from . import records, wording
+
+# Faults that begin within this many rows are one. For the second many, a trouble is still
+# unfolding, and other channels' alarms are its sequels.
+ONSET, UNFOLDING = 32, 128
+# What is this many times as far out as all before it in an episode is news again.
+MUCH_WORSE = 4.0
+# A lane is back once it is within this share of how far it went, and this many times its old noise.
+BACK, AS_QUIET = 0.35, 2.0
+# A new state is the normal one once it has lasted a day and this many rows.
+SETTLING_ROWS = 1024
+
+_STANDSTILLS: set[Fault] = {"stuck", "flat", "cycle", "switching", "missing"}
+
+
+def excess(one: Record, gauge: int) -> float:
+    own = one.ranges.gauges[gauge]
+    return min(float(own.value) / float(own.limit), 1e12)
+
+
+def grade(
+    stream: Stream, incident: Incident, lane: int, gauge: int, fault: Fault, moved: float
+) -> bool:
+    """For a gauge that has passed its limit. Returns whether a drift has become much worse."""
+    one, troubles = stream.state.lanes[lane], stream.troubles
+    size, episode = excess(one, gauge), _episode_for(stream, lane, incident)
+    level = (
+        level_now(stream, lane, ranges.rows_behind(gauge)) if gauge != LEAP else float(one.plain)
+    )
+    news = episode is None or _is_news(stream, episode, incident, lane, gauge, fault, level)
+    if episode is None:
+        episode = Episode(id=incident.id, lead=incident, latest=0, latest_t=0.0)
+        troubles.episodes.append(episode)
+    if lane not in episode.homes:
+        episode.homes[lane] = _home(stream, lane, gauge, incident.index, level - moved)
+        episode.homes[lane].told = abs(moved)
+    home, own = episode.homes[lane], one.ranges.gauges[gauge]
+    distance = abs(level - home.level) if moved else 0.0
+    worse = (
+        fault == "drift"
+        and incident is home.drift
+        and len(episode.homes) == 1
+        and distance >= MUCH_WORSE * home.told > 0
+    )
+    reach = one.ranges.gauges[ranges.REACH]
+    furthest = gauge == LEAP and reach.value > reach.limit
+    unprecedented = furthest or (gauge < STUCK and own.value > own.record)
+    news |= furthest and len(episode.homes) == 1 and incident.severity == "info" and not home.away
+    if news or worse or incident.severity != "info":
+        incident.severity = _worst(incident.severity, "critical" if unprecedented else "warning")
+        episode.severity = _worst(episode.severity, incident.severity)
+    if news or worse:
+        episode.lead, home.told, home.onset = incident, distance, incident.index
+    if not incident.excess:
+        episode.alarms += 1
+    if gauge != LEAP and fault not in home.faults:
+        home.faults.append(fault)
+    if gauge > LEAP and distance > abs(home.away) and incident.status == "confirmed":
+        home.away = level - home.level
+    incident.episode, incident.excess = episode.id, max(incident.excess, size)
+    episode.excess = max(episode.excess * (stream.count - episode.latest <= UNFOLDING), size)
+    touch(stream, incident)
+    return worse
+
+
+def touch(stream: Stream, incident: Incident) -> None:
+    for episode in stream.troubles.episodes:
+        if episode.id == incident.episode:
+            episode.latest, episode.latest_t = stream.count, float(stream.state.monitors[0].t)
+
+
+def around(stream: Stream, lane: int) -> str:
+    """The open episode that a lane is in, if any."""
+    return next((episode.id for episode in stream.troubles.episodes if lane in episode.homes), "")
+
+
+def drift_of(stream: Stream, lane: int) -> Incident | None:
+    homes = (episode.homes[lane] for episode in stream.troubles.episodes if lane in episode.homes)
+    return next((home.drift for home in homes), None)
+
+
+def going_on(stream: Stream, lane: int, start: int, moved: float) -> Incident | None:
+    """The warning of a trouble that is still unfolding, if a move only takes a lane further."""
+    for episode in stream.troubles.episodes:
+        home = episode.homes.get(lane)
+        if home and moved * home.away > 0 and start - episode.latest <= ONSET:
+            return episode.lead if abs(moved) < 2 * abs(home.away) else None
+    return None
+
+
+def note_move(stream: Stream, move: Move, row: int, loud: bool) -> None:
+    """Tells a lane's episode what a refit found it to have done."""
+    jitter_now = predictor.SD_PER_SIZE * float(stream.state.lanes[move.lane].predictor.scale)
+    for home in (e.homes[move.lane] for e in stream.troubles.episodes if move.lane in e.homes):
+        fault, away = wording.fault_of(move), move.level - home.level
+        if fault not in home.faults and (loud or fault == "cycle"):
+            home.faults.append(fault)
+        home.rough |= loud and jitter_now > AS_QUIET * home.jitter
+        home.away = (
+            away if abs(away) > abs(home.away) or abs(away) > BACK * abs(home.away) else home.away
+        )
+        if abs(move.moved) > abs(home.away) / 2 and move.aspect == "level":
+            home.jumped = row
+
+
+def note_verdict(stream: Stream, incident: Incident) -> None:
+    """For a change that took its lanes out of range. It is news if there had only been spikes."""
+    for episode in stream.troubles.episodes:
+        if incident.fault == "drift" and (home := episode.homes.get(incident.lanes[0])):
+            home.drift = incident
+        if episode.id == incident.episode and episode.lead.fault == "spike" != incident.fault:
+            episode.lead, incident.severity = incident, _worst(incident.severity, "warning")
+
+
+def level_now(stream: Stream, lane: int, rows: int) -> float:
+    _, monitors, lanes, _ = stream.state
+    first = stream.count - max(rows, 3)
+    values = past.covering(monitors[0], lanes, lane, first).since(first).values
+    return middle(values) if len(values) else float(lanes[lane].predictor.level)
+
+
+def review(stream: Stream, alerts: list[Alert]) -> list[int]:
+    """Ends the episodes that are over, on their last record in `alerts` or on a new one.
+
+    Returns the lanes whose new noise or lack of a cycle has lasted, and is now to be learned.
+    """
+    troubles, t, relearn = stream.troubles, float(stream.state.monitors[0].t), []
+    for episode in list(troubles.episodes):
+        for lane, home in episode.homes.items():
+            if "cycle" in home.faults and _is_cycling(stream, lane, home.onset):
+                home.faults.remove("cycle")
+                home.away = 0.0
+            elif home.away and "cycle" not in home.faults and not troubles.open:
+                alerts += _notice_stopped_cycle(stream, episode, lane)
+        if any(incident.episode == episode.id for incident in (*troubles.open, *troubles.lasting)):
+            continue
+        calm = stream.count - episode.latest
+        # A trouble that has come and gone before must stay away for longer.
+        patience = min(ONSET * max(episode.alarms + len(episode.homes) // 2 - 2, 0), 2 * UNFOLDING)
+        if calm >= patience and all(
+            _is_back(stream, *pair, calm) for pair in episode.homes.items()
+        ):
+            for lane, home in episode.homes.items():
+                if home.away:
+                    ranges.move_anchor(stream.state.lanes[lane].ranges, home.anchor, stream.count)
+            end(stream, episode, alerts, "is back to normal", recovery=True)
+        elif calm >= SETTLING_ROWS and (t - episode.latest_t >= DAY or t <= episode.latest_t):
+            relearn += [
+                k for k, home in episode.homes.items() if home.rough or "cycle" in home.faults
+            ]
+            end(stream, episode, alerts, "has kept to its new state, which now counts as normal")
+    return relearn
+
+
+def end(
+    stream: Stream, episode: Episode, alerts: list[Alert], said: str, recovery: bool = False
+) -> None:
+    stream.troubles.episodes.remove(episode)
+    stream.troubles.recent = [i for i in stream.troubles.recent if i.episode != episode.id]
+    own = [k for k, alert in enumerate(alerts) if alert.episode == episode.id]
+    if not episode.lead.revision:
+        return
+    if own and recovery:
+        last = alerts[own[-1]]
+        subject = last.message.removesuffix(".")
+        message = f"{subject}; it {said}." if last.status != "resolved" else last.message
+    else:
+        own, lead = [len(alerts)], episode.lead
+        lead.said = said
+        alerts.append(last := records.publish(stream, lead))
+        message = last.message
+    evidence = last.evidence | {"episode_severity": episode.severity}
+    alerts[own[-1]] = replace(
+        last, recovery=recovery, ends_episode=True, message=message, evidence=evidence
+    )
+
+
+def next_review(stream: Stream) -> int | None:
+    """Ever more seldom, as an episode lasts."""
+    pauses = (max((stream.count - e.latest) // 8, moves.NEARBY) for e in stream.troubles.episodes)
+    return stream.count + min(pauses) if stream.troubles.episodes else None
+
+
+def _worst(*severities: Severity) -> Severity:
+    return max(severities, key=SEVERITIES.index)
+
+
+def _episode_for(stream: Stream, lane: int, incident: Incident) -> Episode | None:
+    episodes = stream.troubles.episodes
+    own = (e for e in episodes if lane in e.homes or e.id == incident.episode)
+    unfolding = (e for e in reversed(episodes) if incident.index - e.latest <= UNFOLDING)
+    return next(own, None) or next(unfolding, None)
+
+
+def _is_news(
+    stream: Stream,
+    episode: Episode,
+    incident: Incident,
+    lane: int,
+    gauge: int,
+    fault: Fault,
+    level: float,
+) -> bool:
+    one, home = stream.state.lanes[lane], episode.homes.get(lane)
+    if incident.severity != "info":
+        return False
+    if home and abs(level - home.level) < abs(home.away) / 2 and fault not in _STANDSTILLS:
+        return False  # on its way back
+    if abs(incident.index - (home.onset if home else episode.lead.index)) <= ONSET:
+        return False
+    if fault in _STANDSTILLS:
+        others = [
+            i for i in stream.troubles.lasting if i is not incident and i.episode == episode.id
+        ]
+        return (
+            fault in ("stuck", "missing") if one.habits.paused else home is not None or not others
+        )
+    if excess(one, gauge) >= MUCH_WORSE * episode.excess:
+        return True
+    if home is None:
+        return False
+    if one.habits.paused:  # the cycle may be starting again
+        return abs(one.plain - one.habits.withheld - home.level) > one.habits.height / 2
+    unfolding = incident.index - episode.latest <= UNFOLDING
+    if unfolding and len(episode.homes) > 1:
+        return False
+    if fault == "drift" and (level - home.level) * home.away > 0:
+        return abs(level - home.level) >= MUCH_WORSE * home.told
+    return not unfolding or (gauge == LEAP and episode.alarms == 1 and bool(home.away))
+
+
+def _home(stream: Stream, lane: int, gauge: int, onset: int, level: float) -> Home:
+    _, monitors, lanes, _ = stream.state
+    one, stretch = lanes[lane], past.recent(monitors[0], lanes, lane)
+    before = stretch.values[: stretch.place(onset)][-4 * moves.NEARBY :]
+    sudden = stream.count - onset <= ONSET and len(before) > 0
+    low, high = (one.predictor.level + one.habits.states["offset"]).tolist()
+    return Home(
+        level=middle(before[-moves.NEARBY :])
+        if sudden
+        else level
+        if gauge < STUCK
+        else float(one.ranges.anchor),
+        anchor=float(one.ranges.anchor),
+        jitter=max(jitter(before), predictor.SD_PER_SIZE * float(one.predictor.scale)),
+        states=(low, high),
+        onset=onset,
+        rows=max(2 * ranges.rows_behind(gauge), moves.NEARBY),
+    )
+
+
+def _notice_stopped_cycle(stream: Stream, episode: Episode, lane: int) -> list[Alert]:
+    """At first that looks like a step or a drift, until the cycle has been due to move a good way."""
+    _, monitors, lanes, _ = stream.state
+    one, home, lead = lanes[lane], episode.homes[lane], episode.lead
+    if not one.habits.cycle_count or lead.lanes != [lane] or lead.fault in _STANDSTILLS:
+        return []
+    first = home.onset - (stream.count - home.onset) // 2
+    stretch = past.covering(monitors[0], lanes, lane, first)
+    if not any(moves.has_stopped(one, stretch.since(row)) for row in (first, home.onset)):
+        return []
+    home.faults.append("cycle")
+    level = middle(past.recent(monitors[0], lanes, lane).readings[-moves.NEARBY :])
+    lead.kind, lead.fault, lead.said = "change", "cycle", wording.stopped_cycle(level, True)
+    return [records.publish(stream, lead)]
+
+
+def _is_cycling(stream: Stream, lane: int, since: int) -> bool:
+    _, monitors, lanes, _ = stream.state
+    cycle = lanes[lane].habits.cycles[0]
+    first = max(stream.count - int(cycle.rows_per_bin * cycle.bins / 2), since)
+    return moves.follows_cycle(
+        lanes[lane], past.covering(monitors[0], lanes, lane, first).since(since)
+    )
+
+
+def _is_back(stream: Stream, lane: int, home: Home, calm: int) -> bool:
+    _, monitors, lanes, _ = stream.state
+    one, count = lanes[lane], stream.count
+    if one.ranges.gauges[LEAP].cooling:
+        return False
+    room = max(BACK * abs(home.away), 0.0 if home.away else one.ranges.span / 2)
+    if one.habits.switching:
+        levels = one.predictor.level + one.habits.states["offset"]
+        return bool(np.abs(levels - home.states).max() <= max(room, one.predictor.spread))
+    if "cycle" in home.faults:
+        return False
+    if home.rough:
+        if (
+            jitter(past.recent(monitors[0], lanes, lane).values[-2 * moves.NEARBY :])
+            > AS_QUIET * home.jitter
+        ):
+            return False
+    if not home.away:
+        return True
+    rows = (
+        count - home.jumped if home.jumped > max(home.onset + 2, count - home.rows) else home.rows
+    )
+    level = level_now(stream, lane, rows)
+    return (
+        min(
+            abs(level - home.level),
+            abs(level - home.anchor)
+            if abs(home.level + home.away - home.anchor) > abs(home.away) / 2
+            else np.inf,
+        )
+        <= room
+    )

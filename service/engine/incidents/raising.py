@@ -1,0 +1,234 @@
+"""Opens or revises a stream's incidents when the online step raises an alarm."""
+
+import numpy as np
+from msgspec.structs import replace
+
+from ....online_models import alarms, past, predictor, ranges
+from ....online_models.monitor import RUN
+from ....online_models.ranges import LEAP, NOISE, NONE, STUCK
+from ....online_models.statistic import change_probability
+from ....stream.alerts import Alert
+from ..refits import moves
+from ..refits.job import Anomaly, Level, Move
+from ..refits.search import LEEWAY, SETTLED
+from ..state.stream import Stream
+from ..state.troubles import Incident
+from . import episodes, records, standstills
+
+# An alarm's first estimate is too large by chance, so one under this many times `min_change`
+# is looked into before anything is said.
+BENEFIT_OF_DOUBT = 2.0
+# A declared cycle is waited for during at most this many turns.
+CYCLE_WAIT = 3.0
+
+
+def sound(stream: Stream) -> list[Alert]:
+    _, monitors, lanes, _ = stream.state
+    monitor, passed = monitors[0], lanes["ranges"]["passed"].copy()
+    before = {incident.id: _gist(incident) for incident in stream.troubles.open}
+    suspects = alarms.suspects(monitor, lanes)
+    alerts = standstills.update(stream)
+    loud = np.flatnonzero((passed != NONE) & (passed < STUCK)).tolist()
+    for lane in sorted(loud, key=lambda lane: -episodes.excess(lanes[lane], passed[lane])):
+        alerts += _out_of_range(stream, lane, int(passed[lane]))
+    if suspects:
+        _accuse(stream, suspects)
+    if monitor.regimes.rows_away == RUN:
+        for incident in stream.troubles.open:
+            if incident.kind == "outlier" and stream.count - incident.index <= 2 * RUN:
+                incident.kind, incident.method = "change", "assignment"
+    for incident in stream.troubles.open:
+        if _gist(incident) != before.get(incident.id) and _describe(stream, incident):
+            alert = records.publish(stream, incident)
+            if incident.kind == "outlier":  # each of a burst has its record
+                alert = replace(alert, index=alert.detected_index, t=alert.detected_t)
+            alerts.append(alert)
+    hold(stream)
+    return alerts
+
+
+def hold(stream: Stream) -> None:
+    """Keeps the lanes of the open incidents from learning, and plans the next look."""
+    _, monitors, lanes, _ = stream.state
+    monitor, incidents = monitors[0], stream.troubles.open
+    lanes["accused"] = lanes["ranges"]["loud"] = False
+    for incident in incidents:
+        lanes["accused"][incident.lanes] = lanes["ranges"]["loud"][[*incident.gauges]] = True
+    lanes["held"] = lanes["accused"] | (lanes["held"] & bool(incidents))
+    monitor.held, monitor.look = bool(incidents), min((i.look for i in incidents), default=0)
+    monitor.leapt = bool(incidents) and all(incident.kind == "outlier" for incident in incidents)
+
+
+def awaits_cycle(stream: Stream) -> bool:
+    """Whether a declared cycle is still to be learned, so that its swings pass for news."""
+    declared = stream.settings.cycles
+    if isinstance(declared, str) or not declared:
+        return False
+    feeds, _, lanes, _ = stream.state
+    young = feeds[0].last_t - feeds[0].first_t < CYCLE_WAIT * min(declared)
+    return bool(young and not lanes["habits"]["cycle_count"].any())
+
+
+def _gist(incident: Incident) -> tuple[str, str, int]:
+    return incident.kind, incident.severity, incident.raised * (incident.kind == "outlier")
+
+
+def _out_of_range(stream: Stream, lane: int, gauge: int) -> list[Alert]:
+    _, monitors, lanes, _ = stream.state
+    one, newest = lanes[lane], stream.count - 1
+    if gauge in (LEAP, NOISE):
+        start, moved = newest + 1 - ranges.rows_behind(gauge), float(one.error) * (gauge == LEAP)
+    else:
+        start, moved = past.departure(monitors[0], lanes, lane, gauge)
+    incident = _open_incident(stream, lane, start, gauge == LEAP)
+    if incident is None and gauge != LEAP and (known := _grown(stream, lane, start, moved)):
+        return _grow(stream, known, lane, gauge, moved)
+    if incident is None:
+        incident = _begin(stream, lane, start, gauge == LEAP)
+        incident.method = "range"
+    if not incident.gauges:
+        incident.look = min(incident.look, stream.count + alarms.SOONEST_LOOK)
+        incident.raised = newest
+    elif gauge == LEAP:
+        incident.raised = newest
+    incident.gauges.setdefault(lane, gauge)
+    incident.lanes = list(dict.fromkeys([*incident.gauges, *incident.lanes]))
+    fault = "noisier" if gauge == NOISE else "drift" if newest - start > SETTLED else "step"
+    episodes.grade(stream, incident, lane, gauge, fault, moved)
+    return []
+
+
+def _open_incident(stream: Stream, lane: int, start: int, sudden: bool) -> Incident | None:
+    """The open incident that an alarm is part of. A leap is none of an earlier, fainter one."""
+    for incident in reversed(stream.troubles.open):
+        apart = start - incident.raised > (SETTLED if incident.gauges or not sudden else LEEWAY)
+        if not apart or (lane in incident.lanes and not sudden):
+            return incident
+    return None
+
+
+def _grown(stream: Stream, lane: int, start: int, moved: float) -> Incident | None:
+    """A change that has been told, and that a gauge of a longer scale now sees too."""
+    earliest = start - max(LEEWAY, 2 * (stream.count - start))
+    drifting = episodes.drift_of(stream, lane)
+    for incident in (*reversed(stream.troubles.recent), *filter(None, [drifting])):
+        if lane not in incident.lanes or (incident.index < earliest and incident is not drifting):
+            continue
+        if incident.fault == "noisier" and not moved:
+            return incident
+        if incident.fault == "drift":
+            gradual = stream.count - start > LEEWAY
+            if gradual and (incident is drifting or incident.evidence["rate"] * moved > 0):
+                return incident
+        elif incident.lanes[0] != lane or (moved and incident.moved / moved > 0.5):
+            return incident
+    return episodes.going_on(stream, lane, start, moved)
+
+
+def _grow(stream: Stream, incident: Incident, lane: int, gauge: int, moved: float) -> list[Alert]:
+    one, was = stream.state.lanes[lane], incident.severity
+    worse = episodes.grade(stream, incident, lane, gauge, incident.fault, moved)
+    if moved:
+        level = episodes.level_now(stream, lane, ranges.rows_behind(gauge))
+        ranges.move_anchor(one.ranges, level, incident.index)
+    if incident.severity == was and not worse:
+        return []
+    episodes.note_verdict(stream, incident)
+    if incident.fault == "drift" and (move := _sketch(stream, lane, incident.index, "slope")):
+        records.describe_moves(stream, incident, [move])
+    return [records.publish(stream, incident)]
+
+
+def _accuse(stream: Stream, suspects: list[int]) -> None:
+    _, monitors, lanes, _ = stream.state
+    monitor = monitors[0]
+    suspects = [lane for lane in suspects if not lanes[lane].ranges.gauges[STUCK].heat]
+    if not suspects:
+        return
+    start = alarms.likeliest_start(monitor, lanes[suspects[0]])
+    incident = _open_incident(stream, suspects[0], start, False)
+    if incident is None:
+        incident = _begin(stream, suspects[0], start, False)
+        incident.look = alarms.next_look(monitor, start)
+    if incident.kind == "outlier" or not incident.method:
+        statistic, threshold = float(monitor.evidence), float(monitor.threshold)
+        probability = change_probability(statistic, threshold)
+        incident.kind, incident.method = "change", "recursive"
+        incident.evidence = {
+            "statistic": statistic,
+            "threshold": threshold,
+            "probability": probability,
+        }
+    incident.lanes = list(dict.fromkeys(incident.lanes + suspects))
+
+
+def _begin(stream: Stream, lane: int, start: int, leapt: bool) -> Incident:
+    _, monitors, lanes, _ = stream.state
+    stretch = past.covering(monitors[0], lanes, lane, start)
+    t = (
+        stretch.times[min(stretch.place(start), len(stretch) - 1)]
+        if len(stretch)
+        else monitors[0].t
+    )
+    kind, fault = ("outlier", "spike") if leapt else ("change", "step")
+    incident = records.new_incident(stream, kind, fault, lane, start, float(t))
+    incident.look, incident.episode = (
+        stream.count + alarms.SOONEST_LOOK,
+        episodes.around(stream, lane),
+    )
+    stream.troubles.open.append(incident)
+    return incident
+
+
+def _describe(stream: Stream, incident: Incident) -> bool:
+    """Puts an open incident into words, unless it is too slight or unsure to tell before its verdict."""
+    _, monitors, lanes, _ = stream.state
+    lane = incident.lanes[0]
+    one = lanes[lane]
+    if incident.kind == "outlier":
+        lane = next((k for k in incident.lanes if lanes[k].ranges.passed == LEAP), lane)
+        one, reading = lanes[lane], float(lanes[lane].reading)
+        due = reading - float(one.error * one.habits.weight)
+        expected = Level(
+            moves.expected(one, due), predictor.SD_PER_SIZE * float(one.predictor.spread)
+        )
+        chance = float(monitors[0].regimes.unknown)
+        anomaly = Anomaly(
+            stream.count - 1, float(monitors[0].t), lane, reading, expected, chance, 1
+        )
+        records.describe_spike(stream, incident, anomaly)
+        return stream.parent is None  # it may be a new source's first reading
+    gradual = bool(incident.gauges) and incident.raised - incident.index > SETTLED
+    aspect = "slope" if gradual else "spread" if incident.gauges.get(lane) == NOISE else None
+    found = [
+        move
+        for k in incident.lanes[: records.MOST_BLAMED]
+        if (move := _sketch(stream, k, incident.index, aspect))
+    ]
+    if not found:
+        return False
+    lanes_before = incident.lanes
+    records.describe_moves(stream, incident, found)
+    incident.lanes = list(dict.fromkeys(incident.lanes + lanes_before))
+    if incident.revision or incident.gauges:
+        return True
+    return found[0].weight >= BENEFIT_OF_DOUBT * stream.settings.min_change and not awaits_cycle(
+        stream
+    )
+
+
+def _sketch(stream: Stream, lane: int, start: int, aspect: moves.Aspect | None) -> Move | None:
+    """A first description of what a lane has done since a row."""
+    _, monitors, lanes, _ = stream.state
+    stretch = past.covering(monitors[0], lanes, lane, start - moves.NEARBY)
+    stretch = stretch.since(min(int(lanes[lane].origin), start - moves.NEARBY * stretch.width))
+    place = stretch.place(start)
+    if place == len(stretch):
+        return None
+    with np.errstate(all="ignore"):
+        move = moves.measure(
+            lane, lanes[lane], stretch, place, "rate" if stream.events else aspect or "level"
+        )
+    spreading = abs(move.moved) < abs(move.after.spread - move.before.spread) / 1.5
+    unnamed = aspect is None and move.aspect == "level" and len(stretch) - place > RUN
+    return move._replace(aspect="spread") if unnamed and spreading else move

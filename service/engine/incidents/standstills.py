@@ -1,0 +1,156 @@
+"""Channels that have stopped: stuck, flat, no longer switching, or sending only missing values.
+
+A count of rows is a fact that needs no refit, so these incidents start as confirmed.
+"""
+
+import math
+
+import numpy as np
+
+from ....online_models import alarms
+from ....online_models.compiled import Record
+from ....online_models.lane import WINDOW
+from ....online_models.predictor import SD_PER_SIZE
+from ....online_models.ranges import BLANK, NONE, SPELL, STILL, STUCK
+from ....stream.alerts import Alert
+from ..refits import moves
+from ..refits.job import Level
+from ..state.stream import Stream
+from ..state.troubles import Fault
+from . import episodes, records, wording
+
+_OVER: dict[Fault, str] = {
+    "stuck": "is no longer stuck",
+    "flat": "is moving again",
+    "cycle": "is moving again",
+    "switching": "is switching again",
+    "missing": "has readings again",
+}
+
+
+def update(stream: Stream) -> list[Alert]:
+    own = stream.state.lanes["ranges"][: len(stream.lane_names)]
+    alerts = _ended(stream)
+    for gauge in (STUCK, STILL, BLANK, SPELL, SPELL + 1):
+        beyond = np.flatnonzero(own["gauges"]["heat"][:, gauge] > 0).tolist()
+        told = {
+            k for i in stream.troubles.lasting for k, g in i.gauges.items() if g in (gauge, STUCK)
+        }
+        if fresh := [lane for lane in beyond if lane not in told and own["passed"][lane] != NONE]:
+            alerts += _begun(stream, fresh, gauge)
+    return alerts
+
+
+def _begun(stream: Stream, blamed: list[int], gauge: int) -> list[Alert]:
+    _, monitors, lanes, _ = stream.state
+    monitor, one, troubles = monitors[0], lanes[blamed[0]], stream.troubles
+    rows = {STUCK: one.ranges.run, STILL: one.ranges.still_run}.get(
+        gauge, one.ranges.gauges[gauge].value
+    )
+    start = _start(monitor, one, int(rows), gauge)
+    kept = stream.count - start <= WINDOW
+    t = float(monitor.times[start % WINDOW] if kept else monitor.t - rows * monitor.cadence)
+    fault = _fault(one, gauge)
+
+    # What began as a leap or a step, or has stopped on other channels too, is the same incident.
+    known = (
+        i for i in (*troubles.open, *troubles.lasting, *troubles.recent[-1:]) if i.kind != "silence"
+    )
+    same = (
+        i
+        for i in known
+        if blamed[0] in i.lanes and i.index >= start - episodes.ONSET and i.fault != fault
+    )
+    incident = None if gauge == BLANK else next(same, None)
+    if incident is None or not set(incident.lanes) <= set(blamed):
+        incident = records.new_incident(stream, "change", fault, blamed[0], start, t)
+    for incidents in (troubles.open, troubles.lasting, troubles.recent):
+        incidents[:] = [other for other in incidents if other is not incident]
+    troubles.lasting.append(incident)
+    incident.kind, incident.status = "silence" if gauge == BLANK else "change", "confirmed"
+    incident.index, incident.t, incident.interval = start, t, (start, start)
+    incident.lanes, incident.gauges = blamed, dict.fromkeys(blamed, gauge)
+    incident.fault, incident.method = fault, "repeats"
+    incident.evidence = {"repeats": int(rows)} | ({"stuck": True} if gauge == STUCK else {})
+    for lane in blamed:
+        episodes.grade(stream, incident, lane, gauge, fault, 0.0)
+        if gauge == STUCK:
+            lanes[lane].scales[alarms.recent_rows(monitor, min(stream.count - start, WINDOW))] = (
+                math.inf
+            )
+            alarms.acquit(lanes, lane, 0)
+
+    value = records.wrapped(stream, blamed[0], float(one.ranges.last))
+    usual = records.wrapped(
+        stream, blamed[0], moves.expected(one, one.predictor.level + one.habits.offset)
+    )
+    incident.before = records.figures(
+        stream, Level(usual, SD_PER_SIZE * float(one.predictor.spread))
+    )
+    incident.after = None if gauge == BLANK else records.figures(stream, Level(value, 0.0))
+    incident.said = _said(fault, value, usual, int(rows), gauge == SPELL + 1)
+    return [records.publish(stream, incident)]
+
+
+def _ended(stream: Stream) -> list[Alert]:
+    _, monitors, lanes, _ = stream.state
+    troubles, alerts, heat = stream.troubles, [], lanes["ranges"]["gauges"]["heat"]
+    for incident in list(troubles.lasting):
+        for lane in [lane for lane, gauge in incident.gauges.items() if not heat[lane, gauge]]:
+            lanes[lane].predictor.memory.terms = 0.0  # its lags date from before
+            lanes[lane].ranges.previous, lanes[lane].ranges.noise = lanes[lane].value, 0.0
+            del incident.gauges[lane]
+        if incident.gauges:
+            continue
+        troubles.lasting.remove(incident)
+        if incident.fault == "missing":
+            sequel, incident.status = incident, "resolved"
+        else:
+            row, t = stream.count - 1, float(monitors[0].t)
+            sequel = records.new_incident(stream, "change", incident.fault, 0, row, t)
+            sequel.status, sequel.method, sequel.interval = "confirmed", "repeats", (row, row)
+            sequel.lanes, sequel.episode, sequel.before = (
+                incident.lanes,
+                incident.episode,
+                incident.after,
+            )
+            sequel.evidence = {"stuck": False} if incident.fault == "stuck" else {}
+            reading = records.wrapped(
+                stream, incident.lanes[0], float(lanes[incident.lanes[0]].reading)
+            )
+            sequel.after = records.figures(stream, Level(reading, 0.0))
+        sequel.said = _OVER[incident.fault]
+        episodes.touch(stream, incident)
+        alerts.append(records.publish(stream, sequel))
+    return alerts
+
+
+def _start(monitor: Record, one: Record, rows: int, gauge: int) -> int:
+    """Missing readings do not end a run, and do not count in it."""
+    slots = alarms.recent_rows(monitor, min(int(monitor.count), WINDOW))
+    present = np.flatnonzero(~np.isnan(one.readings[slots]))
+    if gauge == BLANK or rows > len(present):
+        return max(int(monitor.count) - rows, 0)
+    return int(monitor.count - len(slots) + present[-rows])
+
+
+def _fault(one: Record, gauge: int) -> Fault:
+    if gauge == STILL:
+        return "cycle" if one.habits.cycle_count and one.habits.height > one.ranges.span else "flat"
+    return "stuck" if gauge == STUCK else "missing" if gauge == BLANK else "switching"
+
+
+def _said(fault: Fault, value: float, usual: float, rows: int, upper: bool) -> str:
+    so_far, near = f"for {rows:,} readings so far", wording.number(value, 4)
+    match fault:
+        case "missing":
+            return f"has sent only missing values, {so_far}"
+        case "stuck" if value == 0 and usual != 0:
+            return f"dropped to zero and is stuck at 0, {so_far}"
+        case "stuck":
+            return f"is stuck at {wording.number(value, 6)}, {so_far}"
+        case "switching":
+            return f"has stopped switching: it has stayed {'on' if upper else 'off'}, near {near}, {so_far}"
+        case "cycle":
+            return f"has stopped its usual cycle: it has stayed near {near} {so_far}"
+    return f"has gone flat, as if stuck: it has stayed near {near} {so_far}"

@@ -1,0 +1,107 @@
+"""A job's buffered rows, made ready for the models of a window."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ....offline_models.structure import changes
+from ....offline_models.structure.cleaning import FARTHEST, Cleaned, clean
+from ....offline_models.structure.dependence import is_plain_between_steps
+from ....offline_models.structure.judges import Judges
+from ....offline_models.structure.shifts import Noise
+from ....online_models import alarms, limits, past, predictor, ranges
+from ....online_models.autoregression import TERMS
+from ....online_models.compiled import Floats
+from ....online_models.lane import WINDOW
+from ....online_models.past import Stretch
+from .job import Job
+from .moves import BLURRED
+
+
+class Series(NamedTuple):
+    lane: int
+    stretch: Stretch
+    cleaned: Cleaned
+    noise: Noise
+
+
+class Window:
+    def __init__(self, job: Job) -> None:
+        self.job, self.judges = job, Judges(job.settings.refit, job.seed)
+        self.monitor = job.monitors[0]
+        self.end = int(self.monitor.count)
+        self.start = max(self.end - WINDOW, 0)
+        self._recent: dict[int, Stretch] = {}
+
+    def recent(self, lane: int) -> Stretch:
+        if lane not in self._recent:
+            self._recent[lane] = past.recent(self.monitor, self.job.lanes, lane)
+        return self._recent[lane]
+
+    def series(self, lane: int, since: int, thorough: bool, like: int | None = None) -> Series:
+        """A lane's rows at the finest scale that reaches `since`, and none before its last change.
+
+        Of a switching machine, only those in the state that it was in at the row `like`.
+        """
+        one = self.job.lanes[lane]
+        since = max(since, int(one.origin))
+        if since >= self.start or one.habits.switching:
+            stretch = self.recent(lane)
+        else:
+            stretch = past.covering(self.monitor, self.job.lanes, lane, since)
+        stretch = stretch.since(int(one.origin))
+        if one.habits.switching and len(stretch):
+            states = self.states(lane, stretch)
+            place = min(stretch.place(self.end if like is None else like), len(stretch) - 1)
+            stretch = stretch.only((states == states[place]) & (states >= 0))
+        stretch = stretch.only(stretch.weights < BLURRED)
+        anomaly = None
+        if lane < self.job.channels and stretch.width == 1 and self._joint is not None:
+            anomaly = self._joint[stretch.rows - self.start, lane]
+        cleaned = clean(stretch.values, self.judges, thorough, anomaly)
+        return Series(lane, stretch, cleaned, self._noise(lane, stretch, cleaned))
+
+    def states(self, lane: int, stretch: Stretch) -> np.ndarray:
+        """Which of its two states a switching machine was in, and -1 between them."""
+        one = self.job.lanes[lane]
+        gaps = np.abs((stretch.offsets - stretch.cycles)[:, None] - one.habits.states["offset"])
+        return np.where(gaps.min(axis=1) <= 1e-6 * one.habits.height, gaps.argmin(axis=1), -1)
+
+    def clocks(self, stretch: Stretch) -> Floats:
+        return alarms.recent_clocks(self.monitor, self.end - self.start)[stretch.rows - self.start]
+
+    def _noise(self, lane: int, stretch: Stretch, cleaned: Cleaned) -> Noise:
+        """The online models remember further back, unless the window is all there has been.
+
+        Then they may have taken an early change for wander, as noise that is plain between steps shows.
+        """
+        model = self.job.lanes[lane].predictor
+        floor = min(float(model.floor) / cleaned.unit, FARTHEST)
+        alone = Noise(floor=floor, jitter=changes.jitter(cleaned.values))
+        if stretch.width > 1 or (self.start == 0 and is_plain_between_steps(cleaned.values)):
+            return alone
+        moments = model.memory.moments
+        rho = (
+            min(max(float(moments[TERMS, 0] / moments[0, 0]), 0.0), 1.0)
+            if 0 < moments[0, 0] < np.inf
+            else 0.0
+        )
+        level, spread = np.sqrt(
+            self.job.lanes[lane].statistic.families["inflation"].clip(1)
+        ).tolist()
+        # Least squares overstates the evidence of a lane whose tails are heavy.
+        leaps = self.job.lanes[lane].ranges.gauges[ranges.LEAP]
+        heaviness = max(limits.heaviness(leaps) / limits.TAME, 1.0)
+        level, spread = level * heaviness, spread * heaviness
+        usual = min(predictor.SD_PER_SIZE * float(model.scale) / cleaned.unit, FARTHEST)
+        return Noise(rho, bool(model.slope), level, spread, floor, max(alone.jitter, usual))
+
+    @cached_property
+    def _joint(self) -> Floats | None:
+        if self.job.settings.refit.filtering == "normal":
+            return None
+        table = np.full((self.end - self.start, self.job.channels), np.nan)
+        for lane in range(self.job.channels):
+            table[self.recent(lane).rows - self.start, lane] = self.recent(lane).values
+        return self.judges.joint_filtering(table)

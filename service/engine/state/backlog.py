@@ -1,0 +1,99 @@
+"""The rows that a stream has yet to take."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from ....online_models.compiled import Floats, Records
+from ....stream.batch import Batch, Channels
+
+Integers = NDArray[np.int64]
+
+CELL = 8  # bytes
+
+
+class Stretch(msgspec.Struct, array_like=True):
+    """Rows with the same channels. They are bytes, to which a row is far cheaper to add."""
+
+    channels: Channels
+    t: bytearray
+    values: bytearray
+
+
+class Backlog:
+    __slots__ = ("stretches",)
+
+    def __init__(self, stretches: list[Stretch] | None = None) -> None:
+        self.stretches = stretches or []
+
+    def __len__(self) -> int:
+        return sum(len(stretch.t) for stretch in self.stretches) // CELL
+
+    def __bool__(self) -> bool:
+        return bool(self.stretches)
+
+    def channels(self) -> Iterator[Channels]:
+        return (stretch.channels for stretch in self.stretches)
+
+    def add(self, channels: Channels, t: memoryview, values: memoryview) -> None:
+        if not self.stretches or self.stretches[-1].channels != channels:
+            self.stretches.append(Stretch(channels, bytearray(), bytearray()))
+        last = self.stretches[-1]
+        last.t += t
+        last.values += values
+
+    def peek(self, rows: int) -> tuple[Channels, Floats, Floats]:
+        """A copy of the first rows, up to so many: their channels, times and table of values."""
+        first = self.stretches[0]
+        t, width = np.frombuffer(first.t[: CELL * rows]), len(first.channels)
+        values = np.frombuffer(first.values[: CELL * rows * width])
+        return first.channels, t, values.reshape(len(t), width)
+
+    def remove(self, rows: int) -> None:
+        """Takes away rows that `peek` has given."""
+        first = self.stretches[0]
+        del first.t[: CELL * rows], first.values[: CELL * rows * len(first.channels)]
+        if not first.t:
+            del self.stretches[0]
+
+
+class Leftover(NamedTuple):
+    """Rows of one stream that the kernel did not take. `place` is their first run in the batch."""
+
+    slot: int
+    place: int
+    channels: Channels
+    t: memoryview
+    values: memoryview
+
+
+def leftovers(batch: Batch, runs: Records) -> Iterator[Leftover]:
+    """By stream, with neighbouring runs joined. One that halted at its last row has no rows."""
+    unfinished = np.flatnonzero((runs["done"] < runs["rows"]) | runs["halted"])
+    if not len(unfinished):
+        return
+    places = unfinished[np.argsort(runs["slot"][unfinished], kind="stable")]
+    slots, layouts = runs["slot"][places], batch.layout[places]
+    rows = runs["rows"][places] - runs["done"][places]
+    t = _tails(batch.t, runs["rows"], places, rows)
+    values = _tails(
+        batch.values, runs["rows"] * runs["width"], places, rows * runs["width"][places]
+    )
+    starts = np.flatnonzero(np.append(True, np.diff(slots) | np.diff(layouts)))
+    columns = slots[starts], places[starts], layouts[starts], np.add.reduceat(rows, starts)
+    row = cell = 0
+    for slot, place, layout, count in zip(*(column.tolist() for column in columns), strict=True):
+        channels = batch.layouts[layout]
+        end = cell + count * len(channels)
+        yield Leftover(slot, place, channels, t[row : row + count], values[cell:end])
+        row, cell = row + count, end
+
+
+def _tails(items: Floats, lengths: Integers, runs: Integers, counts: Integers) -> memoryview:
+    """The last `counts` items of each of those runs, end to end."""
+    totals = np.cumsum(counts)
+    wanted = np.arange(totals[-1]) + np.repeat(np.cumsum(lengths)[runs] - totals, counts)
+    return items[wanted].astype(np.float64, copy=False).data

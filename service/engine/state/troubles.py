@@ -1,0 +1,118 @@
+"""The part of a stream's state that only changes when something happens to it."""
+
+from typing import Any, Literal
+
+from msgspec import Struct
+
+from ....stream.alerts import Kind, Severity, Status
+
+Fault = Literal[
+    "spike", "step", "zero", "drift", "noisier", "steadier", "rate", "relation",
+    "stuck", "flat", "cycle", "switching", "missing", "schedule",
+]  # fmt: skip
+Trigger = Literal["alarm", "schedule", "end"]
+
+
+class Incident(Struct, kw_only=True):
+    """All that its next record will say. Rows are the stream's own."""
+
+    id: str
+    revision: int = 0  # records published so far
+    kind: Kind
+    status: Status = "provisional"
+    fault: Fault
+    severity: Severity = "info"
+    episode: str = ""
+    lanes: list[int]  # the most to blame first
+    index: int
+    t: float
+    raised: int  # the row of the latest signal
+    interval: tuple[int, int] | None = None
+    said: str = ""
+    before: dict[str, float] | None = None
+    after: dict[str, float] | None = None
+    method: str = ""
+    evidence: dict[str, Any] = {}
+    gauges: dict[int, int] = {}  # by lane, the first that went past its limit
+    excess: float = 0.0  # how many times as far as its limit the furthest went
+    moved: float = 0.0  # of the first lane's level
+    look: int = 0  # the count at which it gets its verdict
+    looks: int = 0
+
+
+class Home(Struct, kw_only=True):
+    """What a lane was before its episode, and what has happened to it since."""
+
+    level: float  # without its habits
+    anchor: float
+    jitter: float
+    states: tuple[float, float]  # the levels of a switching machine
+    faults: list[Fault] = []
+    drift: Incident | None = None  # told once, and then only revised
+    rough: bool = False  # a refit has found it noisier
+    onset: int  # of the latest
+    rows: int  # over which its level is to be judged
+    away: float = 0.0  # how far from that level it went
+    jumped: int = 0  # the row of its latest large step
+    told: float = 0.0  # the distance of which there was last a warning
+
+
+class Episode(Struct, kw_only=True):
+    id: str
+    lead: Incident  # its latest warning
+    severity: Severity = "warning"
+    homes: dict[int, Home] = {}
+    alarms: int = 0
+    excess: float = 0.0  # the greatest that was warned of
+    latest: int  # the row of its latest alarm
+    latest_t: float
+
+
+class Silence(Struct, kw_only=True):
+    """A pause that has been told of, or that waits for the next row to prove its timestamp."""
+
+    count: int  # the rows before it
+    t: float
+    overdue_t: float
+    severity: Severity = "warning"
+    revision: int = 0
+    ended_t: float | None = None
+
+
+class Troubles(Struct, kw_only=True):
+    incidents: int = 0
+    silences: int = 0  # counted apart, since a timer must not change the other incidents' ids
+    open: list[Incident] = []  # awaiting their verdicts
+    recent: list[Incident] = []  # the last changes that stand, which may yet prove larger
+    lasting: list[Incident] = []  # stuck, flat or missing until further notice
+    episodes: list[Episode] = []
+    silence: Silence | None = None
+    pauses: list[tuple[float, float]] = []  # the last long ones: local start and length
+    refitting: Trigger | None = None
+    surveyed: int = 0  # the count at the last periodic refit
+    next_survey: int = 0
+    changed: int = 0  # the count at which a change or a habit was last found
+    together: list[list[float]] | None = None
+
+    def make_room(self, at: int, count: int) -> None:
+        """Renumbers the lanes, after `count` new ones were put in at `at`."""
+
+        def moved(lane: int) -> int:
+            return lane + count * (lane >= at)
+
+        leads = [episode.lead for episode in self.episodes]
+        leads += [home.drift for e in self.episodes for home in e.homes.values() if home.drift]
+        for incident in {id(i): i for i in self.open + self.recent + self.lasting + leads}.values():
+            incident.lanes = [moved(lane) for lane in incident.lanes]
+            incident.gauges = {moved(lane): gauge for lane, gauge in incident.gauges.items()}
+        for episode in self.episodes:
+            episode.homes = {moved(lane): home for lane, home in episode.homes.items()}
+
+    def reunite(self) -> None:
+        """After decoding, an incident that stands in several places is one object again."""
+        known = {incident.id: incident for incident in self.open + self.recent + self.lasting}
+        self.recent = [known[incident.id] for incident in self.recent]
+        for episode in self.episodes:
+            episode.lead = known.setdefault(episode.lead.id, episode.lead)
+            for home in episode.homes.values():
+                home.drift = home.drift and known.setdefault(home.drift.id, home.drift)
