@@ -13,6 +13,7 @@ from ..text import inert, readable_time
 from ._shared import Format, fail
 
 COLOURS = {"provisional": "yellow", "confirmed": "red", "retracted": "cyan", "resolved": "green"}
+SEVERITY_COLOURS = {"info": "cyan", "warning": "yellow", "critical": "red"}
 
 
 class OutputClosed(typer.Exit):
@@ -42,14 +43,16 @@ def print_lines(lines: Iterable[str]) -> None:
 
 
 def describe(alert: Alert, *, coloured: bool = False) -> str:
-    """When and what. The alert's own sentence names the stream and channels."""
+    """How grave, when and what. The alert's own sentence names the stream and channels."""
     state = f"{alert.status} {alert.kind}".ljust(len("provisional outlier"))
+    severity = alert.severity.ljust(len("critical"))
     if coloured:
-        state = typer.style(state, fg=COLOURS[alert.status])
+        colour = SEVERITY_COLOURS[alert.severity]
+        severity, state = typer.style(severity, fg=colour, bold=True), typer.style(state, fg=colour)
     when = f"row {alert.index:<6}"
     if alert.t != alert.index:
         when = f"{readable_time(alert.t)}  {when}"
-    return f"{when} {state}  {inert(alert.message)}"
+    return f"{severity}  {when} {state}  {inert(alert.message)}"
 
 
 @contextmanager

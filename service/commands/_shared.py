@@ -8,6 +8,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
+from ...stream.alerts import Severity
 from ..text import inert
 
 
@@ -25,6 +26,10 @@ FalseAlarmOption = Annotated[
     typer.Option(
         metavar="N", help="Mean number of observations between false alerts on one stream."
     ),
+]
+MinSeverityOption = Annotated[
+    Severity,
+    typer.Option(help="Only alerts this grave or worse, and the ends of their episodes."),
 ]
 
 

@@ -9,7 +9,7 @@ import typer
 from ...stream import protocol
 from ...stream.alerts import Kind, Status
 from ._client import ControlOption, KeyOption, talking_to_daemon
-from ._shared import fail
+from ._shared import MinSeverityOption, fail
 
 _YEAR = 365 * 86_400
 _CHOICES = {"--kind": get_args(Kind), "--status": get_args(Status)}
@@ -47,6 +47,7 @@ def forward(
     stream: Annotated[list[str] | None, _filter("GLOB", "Only these streams")] = None,
     kind: Annotated[list[str] | None, _filter("KIND", ", ".join(get_args(Kind)))] = None,
     status: Annotated[list[str] | None, _filter("STATUS", ", ".join(get_args(Status)))] = None,
+    min_severity: MinSeverityOption = "info",
     label: Annotated[
         list[str] | None, _paging("NAME=VALUE", "Add this to every page. Repeatable.")
     ] = None,
@@ -59,7 +60,7 @@ def forward(
 
     A bearer token is read from SHIFTWATCH_FORWARD_TOKEN.
 
-    Example: shiftwatch forward --alertmanager http://127.0.0.1:9093 --status confirmed
+    Example: shiftwatch forward --alertmanager http://127.0.0.1:9093 --min-severity warning
     """
     from ..forwarding.alertmanager import Alertmanager
     from ..forwarding.forwarder import Filter, Forwarder
@@ -87,7 +88,7 @@ def forward(
         fail(error)
 
     configure_logs()
-    wanted = Filter(stream or (), kind or (), status or ())
+    wanted = Filter(stream or (), kind or (), status or (), min_severity)
     position = position or Path(f"shiftwatch-{'webhook' if webhook else 'alertmanager'}.db")
     try:
         with talking_to_daemon(), Progress(position) as progress:

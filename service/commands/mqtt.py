@@ -7,7 +7,7 @@ import typer
 
 from ...stream import protocol
 from ._client import ControlOption, KeyOption, talking_to_daemon
-from ._shared import fail, require
+from ._shared import MinSeverityOption, fail, require
 
 
 def mqtt(
@@ -26,6 +26,7 @@ def mqtt(
     alerts_topic: Annotated[
         str | None, typer.Option(metavar="PREFIX", help="Publish alerts to PREFIX/STREAM.")
     ] = None,
+    min_severity: MinSeverityOption = "info",
     client_id: Annotated[
         str, typer.Option(metavar="NAME", help="Names the session. Each bridge needs its own.")
     ] = "shiftwatch",
@@ -55,6 +56,7 @@ def mqtt(
         control=control,
         topics=topic or (),
         alerts_topic=alerts_topic,
+        min_severity=min_severity,
         client_id=client_id,
         position=position,
         key=key,

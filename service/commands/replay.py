@@ -8,16 +8,26 @@ from typing import TYPE_CHECKING, Annotated, TextIO
 
 import typer
 
-from ...stream.alerts import Alert
+from ...stream.alerts import Alert, Severity
 from ...stream.files import ReadOptions
 from ...stream.files.reading import Recording
+from ..severity import concerns
 from ..text import inert
 from ._printing import OutputClosed, print_alerts, print_lines, print_records
-from ._shared import ConfigOption, FalseAlarmOption, Format, FormatOption, fail, note
+from ._shared import (
+    ConfigOption,
+    FalseAlarmOption,
+    Format,
+    FormatOption,
+    MinSeverityOption,
+    fail,
+    note,
+)
 from ._tables import FilesArgument, reads_files
 
 if TYPE_CHECKING:
     from ..engine.views import Trace
+    from ..replay.expectations import SavedRun
     from ..replay.labels import Label
     from ..replay.report import Report
     from ..replay.run import Replay
@@ -29,6 +39,7 @@ def replay(
     files: FilesArgument,
     reading: ReadOptions,
     format: FormatOption = Format.TEXT,
+    min_severity: MinSeverityOption = "info",
     config: ConfigOption = None,
     false_alarm_every: FalseAlarmOption = None,
     report: Annotated[
@@ -66,14 +77,14 @@ def replay(
     Example: shiftwatch replay pump.csv --false-alarm-every 50000 --report pump.html
     """
     from ..logs import configure_logs
-    from ..replay.expectations import load_alerts
+    from ..replay.expectations import load_run
     from ..replay.labels import load_labels
     from ..replay.run import Replay
     from ..settings import DEFAULT_WORKERS, SettingsError, load_settings
 
     configure_logs()
     recording = Recording(files, reading, note)
-    expected = load_alerts(expect) if expect else []
+    expected = load_run(expect) if expect else None
     known = load_labels(labels) if labels else []
     if workers is None:
         workers = DEFAULT_WORKERS
@@ -89,24 +100,30 @@ def replay(
             if report:
                 page = outputs.enter_context(_report(report, files, inputs, run, settings))
                 tracers.append(page.add_trace)
-                listeners.append(page.add_alerts)
+                listeners.append(lambda found: page.add_alerts(_chosen(found, min_severity)))
             alerts: list[Alert] = []
             if expect or labels:
                 listeners.append(alerts.extend)
-            _play(run, recording, format, listeners, persist=bool(listeners or tracers))
+            persist = bool(listeners or tracers)
+            _play(run, recording, format, min_severity, listeners, persist=persist)
     except SettingsError as error:
         fail(error)
     if labels:
         with suppress(OutputClosed):
-            _print_scores(run, alerts, known, within, format)
-    if expect:
-        _check(expected, alerts, tolerance, expect)
+            _print_scores(run, alerts, known, within, format, min_severity)
+    if expect and expected:
+        _check(expected, alerts, tolerance, expect, min_severity)
+
+
+def _chosen(alerts: list[Alert], least: Severity) -> list[Alert]:
+    return [alert for alert in alerts if concerns(alert, least)]
 
 
 def _play(
     run: "Replay",
     recording: Recording,
     format: Format,
+    least: Severity,
     listeners: Sequence[Callable[[list[Alert]], None]],
     *,
     persist: bool,
@@ -114,18 +131,28 @@ def _play(
     """Prints the alerts. To `persist` is to go on when nobody reads the output."""
     from ..engine import warm_up
     from ..replay.progress import Progress
+    from ..replay.ranking import worst_first
     from ..replay.wording import Tally
 
     warm_up(lambda: note("Compiling the detectors for this machine. This happens only once."))
     progress, tally = Progress(recording.total_bytes), Tally(rival.name for rival in run.rivals)
-    for alerts in run.rounds(recording):
+    # Only files are sure to end. A pipe may be live, so its alerts cannot wait to be ranked.
+    ranked = format == Format.TEXT and recording.total_bytes is not None
+    held: list[Alert] = []
+
+    def show(alerts: list[Alert]) -> None:
         progress.clear()
         with suppress(*[OutputClosed] if persist else []):
             print_alerts(alerts, format)
-        for listener in (tally.add, *listeners):
-            listener(alerts)
-        progress.show(recording.bytes_read, run.engine.counters.observations)
-    progress.clear()
+
+    try:
+        for alerts in run.rounds(recording):
+            (held.extend if ranked else show)(_chosen(alerts, least))
+            for listener in (tally.add, *listeners):
+                listener(alerts)
+            progress.show(recording.bytes_read, run.engine.counters.observations)
+    finally:  # what was found before a bad line or an interrupt still counts
+        show(worst_first(held))
     for line in tally.summary(run.engine.counters, len(run.streams)):
         note(line)
 
@@ -177,7 +204,12 @@ def _trace_writer(path: Path, file: TextIO) -> Callable[["Trace"], None]:
 
 
 def _print_scores(
-    run: "Replay", alerts: list[Alert], labels: list["Label"], within: int, format: Format
+    run: "Replay",
+    alerts: list[Alert],
+    labels: list["Label"],
+    within: int,
+    format: Format,
+    least: Severity,
 ) -> None:
     from ...stream.files.errors import listed
     from ..replay.attribution import BUILT_IN
@@ -189,21 +221,25 @@ def _print_scores(
         if not usable:
             fail(f"the labels are for {absent}, but the streams are {listed(sorted(run.streams))}")
         note(f"not replayed, so their labels are left out: {absent}")
-    detectors = [BUILT_IN, *(rival.name for rival in run.rivals)]
-    scores = [score(detector, alerts, usable, within) for detector in detectors]
+    scores = [score(BUILT_IN, [alert for alert in alerts if alert.reaches(least)], usable, within)]
+    scores += [score(rival.name, alerts, usable, within) for rival in run.rivals]
     if format == Format.JSONL:
         print_records({"score": one} for one in scores)
     else:
         print_lines(map(inert, describe_scores(scores)))
 
 
-def _check(expected: list[Alert], alerts: list[Alert], tolerance: int, saved: Path) -> None:
+def _check(
+    expected: "SavedRun", alerts: list[Alert], tolerance: int, saved: Path, least: Severity
+) -> None:
     from ..replay.expectations import differences
     from ..replay.wording import describe_differences
 
-    found = differences(expected, alerts, tolerance)
+    least = least if expected.graded else "info"
+    sides = _chosen(expected.alerts, least), _chosen(alerts, least)
+    found = differences(*sides, tolerance, graded=expected.graded)
     note(f"the alerts differ from {saved}:" if found else f"the alerts match {saved}")
-    for line in describe_differences(found):
+    for line in describe_differences(found, expected.graded):
         note(line)
     if found:
         raise typer.Exit(1)

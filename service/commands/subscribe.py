@@ -6,9 +6,10 @@ from typing import Annotated
 import typer
 
 from ...stream import protocol
+from ..severity import concerns
 from ._client import ControlOption, KeyOption, StreamOption, TimeoutOption, talking_to_daemon
 from ._printing import print_alerts
-from ._shared import Format, FormatOption, note
+from ._shared import Format, FormatOption, MinSeverityOption, note
 
 
 def subscribe(
@@ -20,6 +21,7 @@ def subscribe(
     follow: Annotated[
         bool, typer.Option(help="Wait for new alerts, or print the log and stop.")
     ] = True,
+    min_severity: MinSeverityOption = "info",
     format: FormatOption = Format.TEXT,
     control: ControlOption = protocol.CONTROL,
     alerts: Annotated[
@@ -58,7 +60,7 @@ def subscribe(
                 note(f"waiting for alerts from {control}")
             while not stopped.is_set() and (follow or subscriber.position < last):
                 try:
-                    if alert := subscriber.receive(0.1):
+                    if (alert := subscriber.receive(0.1)) and concerns(alert, min_severity):
                         print_alerts([alert], format)
                 except (AlertsLost, LogReplaced, Unreachable) as notice:
                     if isinstance(notice, Unreachable) and not follow:

@@ -20,7 +20,7 @@ _ENDING_REPEATED_FOR = 900.0
 class Alertmanager:
     """One page an incident: it fires for `hold` seconds, or for as long as a silence lasts.
 
-    Labels are a page's identity, so the kind and status, which change, are annotations.
+    Labels are a page's identity, so the kind, status and severity, which change, are annotations.
     Alertmanager keeps pages in memory only, so all are sent again every `resend` seconds.
     """
 
@@ -66,6 +66,8 @@ class Alertmanager:
                 "summary": alert.message,
                 "kind": alert.kind,
                 "status": alert.status,
+                "severity": alert.severity,
+                "episode": alert.episode,
                 "channels": ", ".join(alert.channels),
                 "index": str(alert.index),
                 "t": repr(alert.t),

@@ -7,10 +7,11 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Protocol
 
-from ...stream.alerts import Alert
+from ...stream.alerts import Alert, Severity
 from ...stream.connection import Unreachable
 from ...stream.subscriber import AlertsLost, LogReplaced, Subscriber
 from ..logs import LimitedLog, log
+from ..severity import concerns
 from ..stopping import Stop, back_off
 from .progress import Incident, Progress
 
@@ -50,12 +51,14 @@ class Filter:
     streams: Collection[str] = ()
     kinds: Collection[str] = ()
     statuses: Collection[str] = ()
+    min_severity: Severity = "info"
 
     def admits(self, alert: Alert) -> bool:
         return (
             any(fnmatchcase(alert.stream, pattern) for pattern in self.streams or ["*"])
             and (not self.kinds or alert.kind in self.kinds)
             and (not self.statuses or alert.status in self.statuses)
+            and concerns(alert, self.min_severity)
         )
 
 

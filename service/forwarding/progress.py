@@ -38,7 +38,7 @@ class Incident(msgspec.Struct, frozen=True):
 
     @property
     def over(self) -> bool:
-        return self.alert.status in ("retracted", "resolved")
+        return self.alert.status in ("retracted", "resolved") or self.alert.recovery
 
 
 class Progress(Closing):

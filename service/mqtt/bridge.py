@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
+from ...stream.alerts import Severity
 from ...stream.publisher import Publisher
 from ..forwarding.forwarder import DAEMON_TIMEOUT, Filter, Forwarder
 from ..forwarding.progress import Progress
@@ -23,6 +24,7 @@ class Bridge:
     control: str
     topics: Sequence[str] = ()
     alerts_topic: str | None = None
+    min_severity: Severity = "info"
     client_id: str = "shiftwatch"
     position: Path = Path("shiftwatch-mqtt.db")
     key: Path | None = None
@@ -41,7 +43,8 @@ class Bridge:
                 link = Link(self.broker, f"{self.client_id}-alerts", lasting=False)
                 destination = AlertTopics(stack.enter_context(link), prefix, stop)
                 progress = stack.enter_context(Progress(self.position))
-                forwarder = Forwarder(destination, progress, Filter(), stop)
+                wanted = Filter(min_severity=self.min_severity)
+                forwarder = Forwarder(destination, progress, wanted, stop)
                 jobs.append(partial(forwarder.run, self.control, self.key))
             with ThreadPoolExecutor() as threads:
                 running = [threads.submit(job) for job in jobs]

@@ -9,6 +9,7 @@ from ...stream.alerts import Alert
 from ..engine import Engine
 from ..engine.views import Trace
 from ..settings import Settings
+from ..severity import Gravity, gravity
 from ..web.document import document
 from ..web.picture import Json, Points, incident, listing, picture
 from ..web.roster import reading_order
@@ -29,14 +30,22 @@ class _Stream:
     number: int
     channels: tuple[str, ...] = ()
     rows: int = 0
-    incidents: int = 0
-    kept: dict[str, Json] = field(default_factory=dict)
+    ids: set[str] = field(default_factory=set)
+    kept: dict[str, Alert] = field(default_factory=dict)
+
+    @property
+    def incidents(self) -> int:
+        return len(self.ids)
+
+    @property
+    def worst(self) -> Gravity:
+        return max(map(gravity, self.kept.values()), default=(False, -1, 0))
 
     def cells(self, points: int) -> int:
         return min(self.rows, points) * (len(self.channels) + 1)
 
-    def by_importance(self) -> list[Json]:
-        return sorted(self.kept.values(), key=_importance)
+    def by_importance(self) -> list[Alert]:
+        return sorted(self.kept.values(), key=_importance, reverse=True)
 
 
 class Report:
@@ -57,9 +66,9 @@ class Report:
         for alert in alerts:
             if detector_of(alert) == BUILT_IN:
                 stream = self._stream(alert.stream)
-                stream.incidents += alert.revision == 1
+                stream.ids.add(alert.id)
                 self._kept += alert.id not in stream.kept
-                stream.kept[alert.id] = incident(alert)
+                stream.kept[alert.id] = alert
         if self._kept > 2 * MOST_INCIDENTS:
             self._prune()
 
@@ -67,9 +76,8 @@ class Report:
         """`engine` is the one that ran the replay, to its end."""
         self._prune()
         everyone = self._streams.values()
-        listed = heapq.nsmallest(
-            MOST_STREAMS, everyone, key=lambda s: (-s.incidents, reading_order(s.name))
-        )
+        by_name = sorted(everyone, key=lambda stream: reading_order(stream.name))
+        listed = heapq.nlargest(MOST_STREAMS, by_name, key=lambda s: (s.worst, s.incidents))
         thinners = _plan(listed)
         for number, points in self._spool.read(thinners):
             thinners[number].add(points)
@@ -89,7 +97,7 @@ class Report:
     def _prune(self) -> None:
         """Streams take turns to keep an incident, so that a noisy one crowds out no other."""
         claims = [
-            (turn, stream.number, one["id"], stream)
+            (turn, stream.number, one.id, stream)
             for stream in self._streams.values()
             for turn, one in enumerate(stream.by_importance())
         ]
@@ -107,16 +115,17 @@ class Report:
                 engine.together(stream.name),
                 interleaved=self._settings.detection_for(stream.name).interleaved,
             )
+        by_row = sorted(stream.kept.values(), key=lambda alert: alert.index)
         state = "eventful" if stream.incidents else "quiet"
         return {
             "stream": listing(summary) | {"state": state, "incidents": stream.incidents},
             "picture": drawn,
-            "incidents": sorted(stream.kept.values(), key=lambda one: one["index"]),
+            "incidents": [incident(one) for one in sorted(by_row, key=gravity, reverse=True)],
         }
 
 
-def _importance(one: Json) -> tuple[bool, bool, int]:
-    return one["status"] == "retracted", one["kind"] == "outlier", -one["index"]
+def _importance(alert: Alert) -> tuple[Gravity, bool, int]:
+    return gravity(alert), alert.kind != "outlier", alert.index
 
 
 def _plan(streams: Sequence[_Stream]) -> dict[int, Thinner]:
@@ -130,7 +139,7 @@ def _plan(streams: Sequence[_Stream]) -> dict[int, Thinner]:
     points = next(n for n in sizes if sum(stream.cells(n) for stream in drawn) <= MOST_CELLS)
     return {
         stream.number: Thinner(
-            first_rows(stream.rows, [one["index"] for one in stream.by_importance()], points),
+            first_rows(stream.rows, [one.index for one in stream.by_importance()], points),
             len(stream.channels),
         )
         for stream in drawn

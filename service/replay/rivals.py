@@ -83,6 +83,8 @@ class Rival:
             channels=channels,
             kind="change" if self._drifts else "outlier",
             status="provisional",
+            severity="info",
+            score=0.0,
             index=index,
             t=t,
             detected_index=index,

@@ -3,8 +3,9 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
-from ...stream.alerts import Alert
+from ...stream.alerts import SEVERITIES, Alert
 from ..engine.views import Counters
+from ..severity import gravity
 from ..text import aligned, counted
 from .attribution import BUILT_IN, detector_of
 from .labels import Score
@@ -14,24 +15,29 @@ DIFFERENCES_SHOWN, MISSES_SHOWN = 40, 10
 
 
 class Tally:
-    """Counts incidents by how they ended, remembering only the last status of each."""
+    """Counts incidents by how they ended, remembering only the last record of each."""
 
     def __init__(self, rivals: Iterable[str] = ()) -> None:
-        self._status: dict[tuple[str, str], str] = {}
+        self._last: dict[tuple[str, str], Alert] = {}
         self._alarms = Counter(dict.fromkeys(rivals, 0))
 
     def add(self, alerts: Iterable[Alert]) -> None:
         for alert in alerts:
             if detector_of(alert) == BUILT_IN:
-                self._status[alert.stream, alert.id] = alert.status
+                self._last[alert.stream, alert.id] = alert
             else:
                 self._alarms[alert.method] += 1
 
     def summary(self, counters: Counters, streams: int) -> Iterator[str]:
+        standing = [alert for alert in self._last.values() if alert.status != "retracted"]
+        if worst := max(standing, key=gravity, default=None):
+            yield f"worst: {worst.severity} at row {worst.index}: {worst.message}"
         flaws = {"missing": counters.missing, "late": counters.late}
         read = f"{counted(counters.observations, 'observation')}{_breakdown(flaws)}"
-        statuses = dict(sorted(Counter(self._status.values()).items()))
-        found = f"{counted(len(self._status), 'incident')}{_breakdown(statuses)}"
+        grades = Counter(alert.severity for alert in standing)
+        outcomes: dict[str, int] = {severity: grades[severity] for severity in reversed(SEVERITIES)}
+        outcomes["retracted"] = len(self._last) - len(standing)
+        found = f"{counted(len(self._last), 'incident')}{_breakdown(outcomes)}"
         yield f"{read} in {counted(streams, 'stream')}: {found}"
         if counters.refits_failed or counters.refits_unconverged:
             failed = counted(counters.refits_failed, "refit")
@@ -56,10 +62,11 @@ def describe_scores(scores: Sequence[Score]) -> Iterator[str]:
     yield from _shortened(missed, MISSES_SHOWN)
 
 
-def describe_differences(differences: Sequence[tuple[str, Alert]]) -> Iterator[str]:
+def describe_differences(differences: Sequence[tuple[str, Alert]], graded: bool) -> Iterator[str]:
     lines = [
         f"  {side:<7}  {alert.stream} ({', '.join(alert.channels)}): {alert.status} {alert.kind}"
         f" at row {alert.index}, told at row {alert.detected_index} by {alert.method}"
+        + (f", {alert.severity}" if graded else "")
         for side, alert in differences
     ]
     return _shortened(lines, DIFFERENCES_SHOWN)

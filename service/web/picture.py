@@ -85,7 +85,7 @@ def listing(summary: StreamSummary) -> Json:
 
 def incident(alert: Alert) -> Json:
     fields = ("id", "stream", "channels", "kind", "status", "message", "index", "t", "interval")
-    told = {name: getattr(alert, name) for name in fields}
+    told = {name: getattr(alert, name) for name in (*fields, "severity", "score")}
     if alert.status == "resolved" and (pause := alert.evidence.get("pause")):
         told["lasted"] = duration(pause)
     return told

@@ -61,8 +61,9 @@ function linkRow(address) {
 
 function incidentParts(incident) {
   const when = element("small", "", moment(incident.t, incident.index));
+  const grade = incident.status === "retracted" ? [] : [tag(SEVERITIES[incident.severity]), " "];
   return [
-    element("span", "top", tag(standing(incident)), when),
+    element("span", "top", element("span", "", ...grade, tag(standing(incident))), when),
     element("span", incident.status, incident.message),
   ];
 }

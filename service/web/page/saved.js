@@ -6,9 +6,11 @@ const { title, totals, views } = JSON.parse($("saved").textContent);
 const streams = views.map((view) => view.stream);
 const counts = {};
 for (const { state } of streams) counts[state] = (counts[state] ?? 0) + 1;
+const gravity = ({ status, severity }) =>
+  status === "retracted" ? -1 : Object.keys(SEVERITIES).indexOf(severity);
 const feed = views
   .flatMap((view) => view.incidents)
-  .sort((a, b) => b.t - a.t)
+  .sort((a, b) => gravity(b) - gravity(a) || b.score - a.score || b.t - a.t)
   .slice(0, FEED_INCIDENTS);
 
 function savedOverview({ search, state, offset }) {
@@ -21,8 +23,9 @@ function savedOverview({ search, state, offset }) {
 }
 
 tag(["Replay", "plain"], $("condition"));
+say($("feed-title"), "Worst incidents");
 if (totals.streams > views.length) {
-  say($("trouble"), `Only the ${whole(views.length)} streams with the most incidents are listed.`);
+  say($("trouble"), `Only the ${whole(views.length)} streams with the worst incidents are listed.`);
   $("trouble").hidden = false;
 }
 new App({

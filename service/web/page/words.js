@@ -8,6 +8,11 @@ const STATES = {
   eventful: ["With incidents", "change"],
   quiet: ["Quiet", "good"],
 };
+const SEVERITIES = {
+  info: ["Info", "plain"],
+  warning: ["Warning", "provisional"],
+  critical: ["Critical", "change"],
+};
 const KINDS = { change: "Change", outlier: "Outlier", source: "New source", silence: "Silence" };
 
 // As on the command line: seconds this far from 1970 are dates, and others are the user's own unit.

@@ -3,18 +3,23 @@ import os
 
 import pytest
 
-from shiftwatch.service.commands._printing import OutputClosed, print_alerts
+from shiftwatch.service.commands._printing import OutputClosed, describe, print_alerts
 from shiftwatch.service.commands._shared import Format
 from shiftwatch.service.text import readable_time
 from tests.service.replay.records import alert
 
 
-def test_text_gives_the_time_the_row_and_the_sentence(capsys):
-    print_alerts([alert(7, t=1706709900.0), alert(8)], Format.TEXT)
+def test_text_gives_the_severity_the_time_the_row_and_the_sentence(capsys):
+    print_alerts([alert(7, t=1706709900.0), alert(8, severity="critical")], Format.TEXT)
     assert capsys.readouterr().out.splitlines() == [
-        "2024-01-31 14:05:00Z  row 7      confirmed change     pump rose.",
-        "row 8      confirmed change     pump rose.",
+        "warning   2024-01-31 14:05:00Z  row 7      confirmed change     pump rose.",
+        "critical  row 8      confirmed change     pump rose.",
     ]
+
+
+@pytest.mark.parametrize(("severity", "code"), [("info", 36), ("warning", 33), ("critical", 31)])
+def test_the_colour_follows_the_severity(severity, code):
+    assert describe(alert(1, severity=severity), coloured=True).startswith(f"\x1b[{code}m")
 
 
 @pytest.mark.parametrize(

@@ -10,12 +10,13 @@ from contextlib import contextmanager
 import pytest
 from structlog.testing import capture_logs
 
+from shiftwatch.service.forwarding.progress import Progress
 from shiftwatch.service.logs import configure_logs
 from shiftwatch.stream.connection import Refused
 from shiftwatch.stream.keys import add_clients
 from shiftwatch.stream.publisher import Publisher
 from shiftwatch.stream.state.excerpt import excerpt
-from tests import peers
+from tests import alert_logs, peers
 from tests.daemons import COMMAND, DaemonThread, stepped, wait_until
 
 paho = pytest.importorskip("paho.mqtt.client", reason="needs the 'mqtt' extra")
@@ -75,6 +76,17 @@ def turn_until(client, condition):
     while not condition():
         assert time.monotonic() < deadline
         client.loop(0.01)
+
+
+@contextmanager
+def listening(broker, heard):
+    """A device with a lasting subscription to the alerts."""
+    granted = []
+    with device(broker, "listener", heard) as listener:
+        listener.on_subscribe = lambda *_: granted.append(True)
+        listener.subscribe("out/#", 1)
+        turn_until(listener, lambda: granted)
+        yield listener
 
 
 def publish(broker, payloads, topic="plant/flow", **options):
@@ -156,11 +168,8 @@ def test_alerts_are_published_through_a_broker_restart_and_not_read_back(broker,
             publisher.send(stepped(stream, 500, 400))
         return daemon.log()
 
-    heard, granted = [], []
-    with device(broker, "listener") as listener:
-        listener.on_subscribe = lambda *_: granted.append(True)
-        listener.subscribe("out/#", 1)
-        turn_until(listener, lambda: granted)
+    with listening(broker, heard := []):
+        pass
     with bridged(broker, daemon, logs, ["#"], alerts_topic="out"):
         log = step("hall/+/#")
         wait_until(lambda: count(logs, "delivered") == len(log))
@@ -203,3 +212,17 @@ def test_the_command_logs_in_over_tls_and_keeps_the_password_to_itself(tmp_path,
     assert "subscribed" in said
     assert "refused the connection: not authorized" in refusal
     assert "hush" not in said + refusal
+
+
+def test_only_alerts_of_the_severity_asked_for_are_published(broker, logs, tmp_path):
+    alert_logs.append(tmp_path / "state", alert_logs.GRADED)
+    with Progress(tmp_path / "position.db") as progress:
+        progress.advance(None, 0)
+    heard = []
+    with (
+        DaemonThread(tmp_path) as daemon,
+        listening(broker, heard) as listener,
+        bridged(broker, daemon, logs, alerts_topic="out", min_severity="critical"),
+    ):
+        turn_until(listener, lambda: len(heard) >= 2)
+    assert [record["seq"] for _, record in heard] == alert_logs.SEQS_AT["critical"]
