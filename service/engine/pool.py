@@ -1,9 +1,11 @@
 """Shares refits among worker processes, and gathers their verdicts. It needs no thread."""
 
 import selectors
+import time
 from collections import OrderedDict, deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from .jobs import job_for
@@ -14,6 +16,11 @@ from .worker import Worker
 
 # A worker is sent this many jobs ahead, so that it stays busy while the engine is.
 DEPTH = 3
+# A worker with a job hangs if it has not run at all between so many looks, this far apart. Looks
+# are counted, and not seconds, so a busy or suspended machine gets no worker replaced.
+IDLE_LOOKS, LOOK_SECONDS = 10, 1.0
+# It also hangs if a job takes this many seconds of processor; on a second try, ten times that.
+LONGEST_REFIT = 40.0
 
 
 class _Order(NamedTuple):
@@ -24,8 +31,20 @@ class _Order(NamedTuple):
     suspect: bool = False  # a worker has died while running it
 
 
+@dataclass
+class _Effort:
+    """A worker's processor time at the first and the last look since its last verdict."""
+
+    first: float
+    last: float
+    idle_looks: int = 0
+
+
 class Pool:
-    """A worker that dies is replaced and its jobs are run again, which gives the same verdicts."""
+    """A worker that dies or hangs is replaced, and its jobs are run again to the same verdicts.
+
+    Hanging is noticed only while verdicts are asked for, which should be once a second or more.
+    """
 
     def __init__(
         self, size: int, on_fork: Callable[[], None], on_death: Callable[[], None]
@@ -37,6 +56,8 @@ class Pool:
         self._waiting: deque[_Order] = deque()
         self._sent: dict[Worker, deque[_Order]] = {}
         self._verdicts: dict[Watch, Verdict] = {}
+        self._efforts: dict[Worker, _Effort] = {}
+        self._look_at = 0.0
         self._hire()
 
     @property
@@ -89,15 +110,31 @@ class Pool:
         return watch, self._verdicts.pop(watch)
 
     def _gather(self, *, wait: bool) -> None:
-        while ready := self._selector.select(None if wait else 0):
+        while ready := self._selector.select(LOOK_SECONDS if wait else 0):
             wait = False
             for key, _ in ready:
                 worker: Worker = key.data
+                self._efforts.pop(worker, None)
                 if verdict := worker.receive():
                     self._keep(self._sent[worker].popleft().watch, verdict)
                 else:
                     self._bury(worker)
+        if (now := time.monotonic()) >= self._look_at:
+            self._look_at = now + LOOK_SECONDS
+            for worker in [
+                one for one, orders in self._sent.items() if orders and self._hangs(one)
+            ]:
+                del self._efforts[worker]
+                self._bury(worker)
         self._dispatch()
+
+    def _hangs(self, worker: Worker) -> bool:
+        used = worker.processor_seconds()
+        effort = self._efforts.setdefault(worker, _Effort(used, used))
+        effort.idle_looks = effort.idle_looks + 1 if used == effort.last else 0
+        effort.last = used
+        longest = LONGEST_REFIT * (10 if self._sent[worker][0].suspect else 1)
+        return effort.idle_looks > IDLE_LOOKS or used - effort.first > longest
 
     def _keep(self, watch: Watch, verdict: Verdict) -> None:
         if watch in self._pending:
@@ -119,8 +156,8 @@ class Pool:
                 return
 
     def _with_room(self, order: _Order) -> Worker | None:
-        """The least busy worker, if sending to it cannot block. An idle one reads at once."""
-        worker, sent = min(self._sent.items(), key=lambda pair: len(pair[1]))
+        """The newest of the least busy, if sending cannot block. An idle one reads at once."""
+        worker, sent = min(reversed(self._sent.items()), key=lambda pair: len(pair[1]))
         unread = sum(other.size for other in (*sent, order)[1:])
         return worker if len(sent) < DEPTH and unread <= worker.capacity else None
 
@@ -139,5 +176,7 @@ class Pool:
                 self._keep(running.watch, Verdict(sure=False, error="its process died twice"))
             else:
                 orders.appendleft(running._replace(suspect=True))
-        self._hurried.extend(orders)
+        # Its job goes at once to its successor: an older worker may hang too, and get it blamed.
+        self._hurried.extendleft(reversed(orders))
+        self._dispatch()
         self._on_death()

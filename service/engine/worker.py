@@ -1,11 +1,13 @@
 """A forked process that runs refits, in the order in which it is sent them."""
 
+import ctypes
 import gc
 import os
 import pickle
 import signal
 import socket
 import struct
+import time
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
@@ -15,19 +17,21 @@ from typing import NoReturn
 from .refit import refit
 from .refit.job import Job, Verdict
 
-# Refits give way to the socket loop, and still get a tenth of a contested core.
-NICENESS = 10
 # A worker that keeps its owner waiting for this many seconds within a message is given up.
 PATIENCE = 5
+
+_PR_SET_PDEATHSIG = 1
+_C_LIBRARY = ctypes.CDLL(None)
 
 
 class Worker:
     """Forking shares the compiled kernels, which a new interpreter would have to load again.
 
-    The process ends when its pipe closes, so it outlives no owner, however that one dies.
+    Linux kills the process when the thread that made it ends, so it outlives no owner.
     """
 
     def __init__(self, on_fork: Callable[[], None]) -> None:
+        owner = os.getpid()
         ours, theirs = socket.socketpair()
         with ours, theirs:
             # So many bytes can be sent to a busy worker without waiting for it.
@@ -38,11 +42,18 @@ class Worker:
             with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
                 self.pid = os.fork()
             if self.pid == 0:
-                _serve(theirs.fileno(), on_fork)
+                _serve(theirs.fileno(), owner, on_fork)
             self._pipe = Connection(ours.detach())
 
     def fileno(self) -> int:
         return self._pipe.fileno()
+
+    def processor_seconds(self) -> float:
+        """All that it has used. Asking needs no file, which a crowded daemon may not have."""
+        try:
+            return time.clock_gettime(~self.pid << 3 | 2)  # what clock_getcpuclockid gives
+        except OSError:
+            return 0.0
 
     def send(self, job: Job) -> None:
         try:
@@ -65,8 +76,12 @@ class Worker:
             os.waitpid(self.pid, 0)
 
 
-def _serve(descriptor: int, on_fork: Callable[[], None]) -> NoReturn:
+def _serve(descriptor: int, owner: int, on_fork: Callable[[], None]) -> NoReturn:
     try:
+        # A closed pipe would not do: a process that is stopped or spinning never looks at it.
+        _C_LIBRARY.prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
+        if os.getppid() != owner:
+            os._exit(0)
         gc.freeze()  # the owner's objects are not ours to finalise
         for number in (signal.SIGINT, signal.SIGTERM):  # the owner decides when to stop
             signal.signal(number, signal.SIG_IGN)
@@ -74,8 +89,10 @@ def _serve(descriptor: int, on_fork: Callable[[], None]) -> NoReturn:
         os.closerange(3, descriptor)
         os.closerange(descriptor + 1, os.sysconf("SC_OPEN_MAX"))
         on_fork()
+        # It gets a full share of a contested core, but never displaces the socket loop on waking.
         with suppress(OSError):
-            os.nice(NICENESS)
+            if os.sched_getscheduler(0) == os.SCHED_OTHER:
+                os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
         pipe = Connection(descriptor)
         while True:
             pipe.send(refit(pipe.recv()))
