@@ -4,6 +4,7 @@ Most compiled code works only in the arrays it is handed, so numba's reference c
 in numba's own string routines. With it on, passing a tuple of arrays costs more than the sums.
 """
 
+import pickle
 import re
 import zlib
 from collections.abc import Callable
@@ -14,6 +15,8 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 from numba import njit, types
+from numba.core import serialize
+from numba.core.caching import CompileResultCacheImpl, FunctionCache
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
@@ -28,6 +31,33 @@ class Generator(np.random.Generator):
     """A generator that states its type, which numba would otherwise work out at every call."""
 
     _numba_type_ = types.NumPyRandomGeneratorType("NumPyRandomGeneratorType")
+
+
+class _Checked(CompileResultCacheImpl):
+    """Stores machine code under zlib's checksum, since loading damaged code would crash."""
+
+    def reduce(self, cres: Any) -> Any:
+        return zlib.compress(serialize.dumps(super().reduce(cres)), 1)
+
+    def rebuild(self, target_context: Any, payload: Any) -> Any:
+        return super().rebuild(target_context, pickle.loads(zlib.decompress(payload)))
+
+
+class _ForgivingCache(FunctionCache):
+    """A cache file that a power cut has spoilt, or a full disk, costs only a compilation."""
+
+    _impl_class = _Checked
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        with suppress(Exception):  # a damaged pickle can raise anything
+            return super().load_overload(sig, target_context)
+        with suppress(OSError):
+            self.flush()
+        return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(sig, data)
 
 
 def kernel(function: Function) -> Function:
@@ -79,7 +109,7 @@ def _cached(function: Function, **options: Any) -> Function:
     function.__qualname__ += f"_{_checksum(Path(function.__code__.co_filename)):08x}"
     compiled: Any = njit(nogil=True, **_OPTIONS, **options)(function)
     with suppress(RuntimeError):  # with nowhere to write a cache, it is compiled in every run
-        compiled.enable_caching()
+        compiled._cache = _ForgivingCache(function)
     return compiled
 
 

@@ -1,6 +1,7 @@
 """How the per-observation models are compiled, and the types of their state."""
 
 import operator
+import pickle
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
@@ -10,6 +11,8 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from numba.core import serialize
+from numba.core.caching import CompileResultCacheImpl, FunctionCache
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
@@ -28,6 +31,33 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
+class _Checked(CompileResultCacheImpl):
+    """Stores machine code under zlib's checksum, since loading damaged code would crash."""
+
+    def reduce(self, cres: Any) -> Any:
+        return zlib.compress(serialize.dumps(super().reduce(cres)), 1)
+
+    def rebuild(self, target_context: Any, payload: Any) -> Any:
+        return super().rebuild(target_context, pickle.loads(zlib.decompress(payload)))
+
+
+class _ForgivingCache(FunctionCache):
+    """A cache file that a power cut has spoilt, or a full disk, costs only a compilation."""
+
+    _impl_class = _Checked
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        with suppress(Exception):  # a damaged pickle can raise anything
+            return super().load_overload(sig, target_context)
+        with suppress(OSError):
+            self.flush()
+        return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(sig, data)
+
+
 def kernel(function: Function) -> Function:
     """Compiles a function that Python calls. It cannot allocate, so it counts no references."""
     # Numba's cache notices edits to a kernel's own file only, so after an upgrade it would serve
@@ -38,7 +68,7 @@ def kernel(function: Function) -> Function:
         function.__qualname__ += f"_{_checksum(folder):08x}"
     compiled: Any = numba.njit(nogil=True, **_OPTIONS)(function)
     with suppress(RuntimeError):  # with nowhere to write a cache, it is compiled in every run
-        compiled.enable_caching()
+        compiled._cache = _ForgivingCache(function)
     return compiled
 
 
