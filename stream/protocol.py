@@ -2,6 +2,8 @@
 
 import zmq
 
+from .alerts import Alert
+
 INGEST = "tcp://127.0.0.1:5555"
 ALERTS = "tcp://127.0.0.1:5556"
 CONTROL = "tcp://127.0.0.1:5557"
@@ -13,6 +15,11 @@ REFIT_TOPIC = b"refit/"
 def topic(prefix: bytes, stream: str) -> bytes:
     """The zero byte keeps a subscription to pump-1 from matching pump-10."""
     return prefix + stream.encode() + b"\0"
+
+
+def landmark_of(alert: Alert) -> str:
+    """By this a reader can tell whether a seq still stands for the record that it read."""
+    return f"{alert.id}-{alert.revision}"
 
 
 def new_socket(context: zmq.Context, kind: int, endpoint: str) -> zmq.Socket:

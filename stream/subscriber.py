@@ -24,11 +24,11 @@ _PAGE = 1000
 
 
 class AlertsLost(DaemonError):
-    """Retention removed alerts before they were read. Reading goes on with the oldest kept."""
+    """Retention or damage took alerts before they were read. Reading goes on with the next."""
 
 
 class LogReplaced(DaemonError):
-    """The daemon has another alert log than before. Reading goes on from the start of that."""
+    """The daemon has another alert log than before. Reading goes on from where the two part."""
 
 
 class Subscriber(Closing):
@@ -39,6 +39,7 @@ class Subscriber(Closing):
                 print(alert.message)
 
     To carry on later, save `position` and `state_id`, and pass them as `since` and `state_id`.
+    Save and pass `landmark` too, to notice a state folder that was put back by hand meanwhile.
     Unreachable is raised when the daemon is silent for `timeout` seconds (None: never). After
     that, AlertsLost or LogReplaced, reading can go on. Only `stop` is for other threads.
 
@@ -53,6 +54,7 @@ class Subscriber(Closing):
         stream: str = "*",
         since: int | None = None,
         state_id: str | None = None,
+        landmark: str | None = None,
         alerts: str | None = None,
         key: Path | str | None = None,
         timeout: float | None = 30,
@@ -65,6 +67,7 @@ class Subscriber(Closing):
         self._listening_at: str | None = None
         self._unread: deque[Alert] = deque()
         self._fetched = since or 0
+        self._landmarks: dict[int, str | None] = {self._fetched: landmark}  # by seq
         self._asking = False
         self._ask_at = 0.0
         self._stopped = threading.Event()
@@ -87,6 +90,11 @@ class Subscriber(Closing):
     def position(self) -> int:
         """The seq up to which every matching alert has been handed out."""
         return self._unread[0].seq - 1 if self._unread else self._fetched
+
+    @property
+    def landmark(self) -> str | None:
+        """Names the record at `position`, if that is known."""
+        return self._landmarks.get(self.position)
 
     def receive(self, wait: float | None = None) -> Alert | None:
         """The next alert; None once stopped, or after `wait` seconds."""
@@ -132,12 +140,17 @@ class Subscriber(Closing):
         if not reply["ok"]:
             raise Refused(reply["error"])
         self._listen(reply["endpoint"])
-        known, self.state_id = self.state_id, reply["state_id"]
         position, first, last = self._fetched, reply["first_seq"], reply["last_seq"]
-        if known not in (None, self.state_id) or last < position:
-            self._fetched, self._ask_at = 0, 0
-            raise LogReplaced(f"the daemon's alert log is not the one read up to seq {position}")
+        shared, self.state_id = self._shared_with(reply), reply["state_id"]
+        if shared is None or shared < position:
+            self._fetched, self._landmarks, self._ask_at = shared or 0, {}, 0
+            raise LogReplaced(
+                f"the daemon's alert log is not the one read up to seq {position}; "
+                f"reading on after seq {self._fetched}"
+            )
         alerts = msgspec.convert(reply["alerts"], list[Alert])
+        self._landmarks = {alert.seq: protocol.landmark_of(alert) for alert in alerts}
+        self._landmarks[position] = reply.get("landmark")
         self._unread.extend(a for a in alerts if fnmatchcase(a.stream, self._pattern))
         self._fetched = alerts[-1].seq if alerts else last
         if self._fetched < last:
@@ -146,6 +159,18 @@ class Subscriber(Closing):
             raise AlertsLost(
                 f"alerts {position + 1} to {first - 1} are past the daemon's retention"
             )
+        if damaged := sorted(set(range(position + 1, self._fetched + 1)) - self._landmarks.keys()):
+            listed = ", ".join(map(str, damaged[:10])) + ", ..." * (len(damaged) > 10)
+            raise AlertsLost(f"the daemon's log has damaged alerts, at seq {listed}")
+
+    def _shared_with(self, reply: Reply) -> int | None:
+        """The seq up to which the daemon's log is the one read so far; None if it is another."""
+        if self.state_id not in (None, reply["state_id"]):
+            return reply.get("forebears", {}).get(self.state_id)
+        ours, theirs = self.landmark, reply.get("landmark")
+        if reply["last_seq"] < self._fetched or (ours and theirs and ours != theirs):
+            return None  # an older copy of the folder, which cannot say when it was made
+        return self._fetched
 
     def _listen(self, bound: str) -> None:
         endpoint = self._alerts_endpoint or _seen_from(self._connection.endpoint, bound)

@@ -10,6 +10,7 @@ import typer
 from ._client import StreamOption
 from ._printing import writing_to
 from ._shared import ConfigOption, fail, note
+from ._state import StateOption, state_folder
 
 
 def record(
@@ -19,10 +20,7 @@ def record(
             metavar="FILE", help="JSON Lines, or CSV if named so; .gz compresses; - is the output."
         ),
     ] = "-",
-    state: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="The daemon's state.", show_default="shiftwatch-state"),
-    ] = None,
+    state: StateOption = None,
     stream: StreamOption = "*",
     start: Annotated[
         str | None,
@@ -41,12 +39,11 @@ def record(
     from ...stream.state.database import StateError
     from ...stream.state.excerpt import excerpt
     from ...stream.state.reader import StateReader
-    from ..settings import SettingsError, load_settings
 
     span = _time("--from", start, -math.inf), _time("--to", end, math.inf)
     write = write_csv if file.lower().removesuffix(".gz").endswith(".csv") else write_jsonl
     try:
-        folder = state or Path(load_settings(config).daemon.state)
+        folder = state_folder(state, config)
         if file != "-" and Path(file).resolve().parent == folder.resolve():
             fail("write the recording outside the state folder")
         with writing_to(file), StateReader(folder) as reader, ExitStack() as stack:
@@ -56,7 +53,7 @@ def record(
                 output = cast(BinaryIO, stack.enter_context(opener(file, "wb")))
             count = write(excerpt(reader, stream, *span, warn=note), output)
             output.flush()
-    except (SettingsError, StateError) as error:
+    except StateError as error:
         fail(error)
     note(f"recorded {count:,} observations")
 

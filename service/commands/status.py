@@ -21,6 +21,9 @@ _MISHAPS = {
     "refits_failed": "refits failed",
     "refits_unconverged": "refits unconverged",
     "expired": "streams expired",
+    "alerts_set_aside": "alerts that forwarders set aside",
+    "alerts_damaged": "alerts damaged",
+    "snapshots_damaged": "snapshots damaged",
     "denied": "clients denied",
     "subscriber_overflows": "subscriber overflows",
 }

@@ -27,6 +27,8 @@ class Fields(msgspec.Struct):
     since: _Whole = 0
     limit: _Whole = 1000
     stream: Annotated[str, Meta(max_length=messages.MAX_NAME_LENGTH)] = "*"
+    forwarder: Annotated[str, Meta(max_length=messages.MAX_NAME_LENGTH)] = ""
+    count: Annotated[int, Meta(ge=0, le=2**48)] = 0
 
 
 class Request(NamedTuple):

@@ -17,6 +17,7 @@ from ..engine import Engine
 from ..engine.views import METHODS
 from ..logs import log
 from ..settings import DAY, DEFAULT_WORKERS, MEGABYTE, Settings
+from . import salvage
 from .hub import Hub
 from .quotas import StreamQuota
 from .snapshots import Snapshots
@@ -48,6 +49,7 @@ class Detector:
         journal_limit = int(settings.daemon.journal_megabytes * MEGABYTE)
         self.snapshots = Snapshots(self.engine.export, hub.store.ledger, journal_limit)
         self._recovering = True
+        self._damaged: list[str] = []
         self._counted: Counter[str] = Counter()
         self._ticked = time.time()
         self._expire_at = self._feeding_took = 0.0
@@ -75,6 +77,8 @@ class Detector:
         group.settings_digest = self._digest
         positions, alerts = self._restore_snapshots(between_steps)
         alerts += self._replay_journal(positions, between_steps)
+        for stream in self._damaged:  # replaced at once, so that the damage is told only once
+            group.snapshots[stream] = self.engine.export(stream) if stream in self.engine else None
         logged = self._logged_since(ledger.checkpoint.seq)
         self.snapshots.note(alert.stream for alert in alerts)
         self.snapshots.log([alert for alert in alerts if _key(alert) not in logged], group)
@@ -145,15 +149,23 @@ class Detector:
     ) -> tuple[dict[str, int], list[Alert]]:
         positions: dict[str, int] = {}
         alerts: list[Alert] = []
-        for stream, position, state in self._hub.store.reader.snapshots():
+        for stream, position, state in self._hub.store.reader.snapshots(self._on_damage):
             between_steps()
             positions[stream] = position
             try:
                 alerts += self.engine.restore(state) if state is not None else []
             except ValueError as error:
-                folder = self._hub.store.folder
-                raise StateError(f"cannot restore {stream!r} from {folder}: {error}") from None
+                if "newer shiftwatch" in str(error):  # it is sound, and must not be overwritten
+                    folder = self._hub.store.folder
+                    raise StateError(f"cannot restore {stream!r} from {folder}: {error}") from None
+                self._on_damage(stream, str(error))
         return positions, alerts
+
+    def _on_damage(self, stream: str, reason: str) -> None:
+        store = self._hub.store
+        salvage.set_aside(store.folder, stream, store.reader.stored_snapshot(stream), reason)
+        self._hub.counters["snapshots_damaged"] += 1
+        self._damaged.append(stream)
 
     def _replay_journal(
         self, positions: dict[str, int], between_steps: Callable[[], None]

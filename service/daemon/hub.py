@@ -18,13 +18,23 @@ from ..logs import LimitedLog
 from ..settings import DAY, MEGABYTE, DaemonSettings
 from .commits import Commits
 from .control import Control, Fields, Reply, Request, failure
+from .forwarders import Forwarders
 from .intake import Intake
+from .open_files import OpenFiles
 from .outlet import Outlet
 from .quotas import Producers, StreamQuota
 from .sockets import Sockets, check_access
 from .wakeup import Wakeup
 
-_COUNTERS = ("received", "rejected", "refused", "repeats", "denied", "subscriber_overflows")
+_COUNTERS = (
+    "received",
+    "rejected",
+    "refused",
+    "repeats",
+    "denied",
+    "subscriber_overflows",
+    "snapshots_damaged",
+)
 _MOST_ALERTS = 10_000  # in one reply
 _MOST_SYNCS = 10_000
 _WAITING_BYTES = 64 << 20  # of requests kept while intake is held up; more are told to retry
@@ -32,6 +42,7 @@ _REQUEST_OVERHEAD = 1024
 _BYTES_A_TURN = 4 << 20
 # A feed that never lets up has had its queue read out many times over after this many reads.
 _READS_BEFORE_SYNC = 50
+_CHECK_SECONDS = 0.5  # between looks at the sources and the open files
 
 
 class Hub:
@@ -44,9 +55,11 @@ class Hub:
 
     def __init__(self, settings: DaemonSettings, streams: StreamQuota | None = None) -> None:
         self.log = LimitedLog()
+        self.files, self._forwarders, self._check_at = OpenFiles(), Forwarders(), 0.0
         self.handlers: dict[str, Callable[[Fields], Reply]] = {
             "status": lambda _: self.status(),
             "alerts": self._alerts,
+            "set_aside": self._forwarders.report,
         }
         self.syncs: list[Request] = []  # all that came before these has been handed over
         self.saturated = False
@@ -95,6 +108,7 @@ class Hub:
 
         They are in the open group already. To `hold` is to take none, so that producers wait.
         """
+        self._check_connections()
         hold = hold or self.commits.congested
         if not hold and (self._waiting or self._early_syncs):
             wait = 0
@@ -146,9 +160,18 @@ class Hub:
             "endpoints": self.endpoints,
             "max_message_bytes": self._largest,
             "producers": len(self._producers),
-            "trouble": self.commits.trouble,
+            "trouble": self.commits.trouble or self.files.trouble,
+            "alerts_set_aside": self._forwarders.set_aside(),
+            "alerts_damaged": len(self.store.reader.damaged_alerts),
             **{name: self.counters[name] for name in _COUNTERS},
         }
+
+    def _check_connections(self) -> None:
+        if (now := time.monotonic()) >= self._check_at:
+            self._check_at = now + _CHECK_SECONDS
+            self.files.check()
+            for redialler in self._sockets.rediallers:
+                redialler.check()
 
     def _dispatch(self, request: Request) -> None:
         op = request.fields.op
@@ -227,6 +250,8 @@ class Hub:
             "ok": True,
             **page._asdict(),
             "state_id": self.store.ledger.state_id,
+            "forebears": self.store.ledger.forebears,
+            "landmark": self.store.reader.landmark(request.since),
             "endpoint": self.endpoints["alerts"],
         }
 

@@ -116,7 +116,7 @@ class Daemon:
             return Health(False, "stopping")
         if not self.started.is_set():
             return Health(False, "starting")
-        if trouble := self._hub.commits.trouble:
+        if trouble := self._hub.commits.trouble or self._hub.files.trouble:
             return Health(False, trouble)
         if time.monotonic() - self._turned > _STALLED_SECONDS:
             return Health(False, "the socket loop has stalled")

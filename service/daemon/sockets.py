@@ -16,6 +16,7 @@ from ...stream.closing import Closing
 from ...stream.keys import DaemonKeys, Role
 from ..logs import LimitedLog
 from ..settings import DaemonSettings
+from .sources import Redialler
 
 # Messages that may queue for each peer. Beyond that a producer waits and a subscriber misses some.
 _INGEST_QUEUE, _ALERT_QUEUE, _REQUEST_QUEUE, _REPLY_QUEUE = 2000, 10_000, 64, 1000
@@ -61,6 +62,7 @@ class Sockets(Closing):
         self._keys, self._largest = keys, settings.max_message_bytes
         self._context = zmq.Context()
         self._opened: list[zmq.Socket] = []
+        self.rediallers: list[Redialler] = []
         self._doorman = _Doorman(self._context, keys, counters) if keys else None
         try:
             self.ingest = self._bind("ingest", zmq.PULL, settings.ingest, _INGEST_QUEUE, 1)
@@ -74,6 +76,8 @@ class Sockets(Closing):
             raise
 
     def close(self) -> None:
+        for redialler in self.rediallers:
+            redialler.close()
         for socket in self._opened:
             socket.close(_LINGER_MS)
         if self._doorman:  # last, as ZeroMQ admits anyone once nobody checks
@@ -110,6 +114,7 @@ class Sockets(Closing):
         socket = self._open(zmq.SUB, endpoint)
         socket.rcvhwm = _INGEST_QUEUE
         socket.subscribe(b"")
+        self.rediallers.append(Redialler(socket, endpoint))
         try:
             socket.connect(endpoint)
         except zmq.ZMQError:

@@ -22,12 +22,15 @@ _COUNTERS = (
     ("refits_failed", "refits_failed", "Refits that ended in an error."),
     ("refits_unconverged", "refits_unconverged", "Refits whose chains did not converge."),
     ("streams_expired", "expired", "Streams forgotten after being idle."),
+    ("snapshots_damaged", "snapshots_damaged", "Streams that lost their models to damage."),
 )
 _GAUGES = (
     ("streams", "streams", "Streams being watched."),
     ("producers", "producers", "Producers whose position is remembered."),
     ("backlog_observations", "backlog", "Observations that wait for their stream's refit."),
     ("refits_pending", "refits_pending", "Refits queued or running."),
+    ("alerts_set_aside", "alerts_set_aside", "Alerts that forwarders' destinations refuse."),
+    ("alerts_damaged", "alerts_damaged", "Unreadable records met in the log since the start."),
     ("uptime_seconds", "uptime", "Time since the daemon started."),
 )
 

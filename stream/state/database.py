@@ -1,5 +1,6 @@
 """The database file of a state folder: its schema, its version and the ways to open it."""
 
+import fcntl
 import os
 import sqlite3
 import uuid
@@ -10,8 +11,10 @@ from pathlib import Path
 import msgspec
 import zstandard
 
-FORMAT_VERSION = 1
+# Format 2 has the tables of format 1, but snapshots and records that version 0.1 would misread.
+FORMAT_VERSION = 2
 FILE_NAME = "state.db"
+RESTORED_NAME = "state.db.restored"  # a restored database, until it has taken the old one's place
 
 _APPLICATION_ID = 0x53485754  # "SHWT", which tells our file from any other SQLite database
 _CHECKED_BYTES = 256 << 20  # checking every page of a larger file would hold up the start
@@ -43,7 +46,10 @@ class Mark(msgspec.Struct, frozen=True):
 
 
 class Ledger(msgspec.Struct, frozen=True, kw_only=True):
-    """The totals, rewritten by every commit. Snapshots cover all that precedes `checkpoint`."""
+    """The totals, rewritten by every commit. Snapshots cover all that precedes `checkpoint`.
+
+    A restored folder has `forebears`: other logs' ids, each with the last seq that it shares.
+    """
 
     state_id: str
     head: Mark = Mark()
@@ -52,6 +58,21 @@ class Ledger(msgspec.Struct, frozen=True, kw_only=True):
     alert_bytes: int = 0
     counters: dict[str, int] = {}
     settings_digest: str = ""
+    forebears: dict[str, int] = {}
+
+
+def claim(folder: Path) -> int:
+    """Makes the folder if need be, and keeps other writers out until the descriptor is closed."""
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    lock = os.open(folder, os.O_RDONLY)
+    try:
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        os.close(lock)
+        if isinstance(error, BlockingIOError):
+            raise StateError(f"another daemon is using the state folder {folder}") from None
+        raise
+    return lock
 
 
 def create(folder: Path) -> None:
@@ -67,11 +88,28 @@ def create(folder: Path) -> None:
         write_ledger(db, Ledger(state_id=uuid.uuid4().hex))
         db.execute("PRAGMA journal_mode = WAL")
     draft.rename(folder / FILE_NAME)
-    for directory in (folder, folder.resolve().parent):
-        if os.access(directory, os.R_OK):
-            descriptor = os.open(directory, os.O_RDONLY)
+    sync(folder)
+    sync(folder.resolve().parent)
+
+
+def sync(path: Path) -> None:
+    """Waits until a file, or the names in a folder, are on disk."""
+    if os.access(path, os.R_OK):
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
             os.fsync(descriptor)
+        finally:
             os.close(descriptor)
+
+
+def is_ours(file: Path) -> bool:
+    with file.open("rb") as content:
+        return content.read(72)[68:] == _APPLICATION_ID.to_bytes(4)
+
+
+def mark_format(db: sqlite3.Connection) -> None:
+    """Within a transaction it is a part of that, so a kill leaves one format or the other."""
+    db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
 
 
 def open_to_read(folder: Path, *, alone: bool = False) -> sqlite3.Connection:
@@ -79,6 +117,11 @@ def open_to_read(folder: Path, *, alone: bool = False) -> sqlite3.Connection:
     path = folder / FILE_NAME
     if not path.is_file():
         raise StateError(f"{folder} is not a state folder: it has no {FILE_NAME}")
+    return open_file(path, alone=alone)
+
+
+def open_file(path: Path, *, alone: bool) -> sqlite3.Connection:
+    folder = path.parent
     # Even to read, SQLite makes files beside the database, unless it is told that none writes.
     frozen = (alone or not os.access(folder, os.W_OK)) and not Path(f"{path}-wal").exists()
     address = f"{path.resolve().as_uri()}?mode=ro&immutable={int(frozen)}"
@@ -104,10 +147,13 @@ def open_to_write(folder: Path) -> sqlite3.Connection:
 
 
 def check_pages(db: sqlite3.Connection, folder: Path) -> None:
-    if (folder / FILE_NAME).stat().st_size <= _CHECKED_BYTES:
-        (finding,) = db.execute("PRAGMA quick_check(1)").fetchone()
-        if finding != "ok":
-            raise damaged(folder, finding.splitlines()[-1])
+    if (folder / FILE_NAME).stat().st_size <= _CHECKED_BYTES and (flaw := first_flaw(db)):
+        raise damaged(folder, flaw)
+
+
+def first_flaw(db: sqlite3.Connection) -> str | None:
+    (finding,) = db.execute("PRAGMA quick_check(1)").fetchone()
+    return None if finding == "ok" else finding.splitlines()[-1]
 
 
 def read_ledger(db: sqlite3.Connection) -> Ledger:

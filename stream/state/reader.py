@@ -1,15 +1,18 @@
 """Reading a state folder, also while a daemon writes to it."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import msgspec
+import zstandard
 
 from ..alerts import Alert
 from ..batch import Batch
 from ..closing import Closing
+from ..protocol import landmark_of
 from . import database
 from .database import Ledger
 from .packing import Unpacker
@@ -39,6 +42,7 @@ class StateReader(Closing):
 
     def __init__(self, folder: Path, *, alone: bool = False) -> None:
         self.folder = folder
+        self.damaged_alerts: set[int] = set()  # the seq of each that had to be left out so far
         self._lock = threading.RLock()
         with database.explained(folder):
             self._db = database.open_to_read(folder, alone=alone)
@@ -72,16 +76,28 @@ class StateReader(Closing):
                 batch = unpacker.unpack(packed)
             yield after, batch
 
-    def snapshots(self) -> Iterator[Snapshot]:
-        query = """SELECT rowid, stream, position, state FROM snapshots
+    def snapshots(self, on_damage: Callable[[str, str], None] | None = None) -> Iterator[Snapshot]:
+        """With `on_damage`, which is given its stream and the cause, a bad one has no state."""
+        query = """SELECT rowid, stream, position, CAST(state AS BLOB) FROM snapshots
                    WHERE rowid > ? ORDER BY rowid LIMIT ?"""
         last, unpacker = 0, Unpacker()
         while rows := self._rows(query, last, _PAGE_ROWS):
             last = rows[-1][0]
             for _, stream, position, packed in rows:
                 with database.explained(self.folder):
-                    state = None if packed is None else unpacker.decompress(packed)
+                    try:
+                        state = None if packed is None else unpacker.decompress(packed)
+                    except zstandard.ZstdError as error:
+                        if on_damage is None:
+                            raise
+                        state = on_damage(stream, str(error))
                 yield Snapshot(stream, position, state)
+
+    def stored_snapshot(self, stream: str) -> bytes:
+        """The bytes as they are in the file, whether sound or not."""
+        return self._rows("SELECT CAST(state AS BLOB) FROM snapshots WHERE stream = ?", stream)[0][
+            0
+        ]
 
     def producers(self) -> dict[str, tuple[int, float]]:
         """Each producer's last seq and when it was seen, longest idle first."""
@@ -89,11 +105,10 @@ class StateReader(Closing):
         return {name: (seq, seen) for name, seq, seen in rows}
 
     def alerts(self, since: int = 0, limit: int = 1000) -> AlertPage:
-        """The retained alerts with `seq` above `since`, oldest first."""
+        """The retained alerts with `seq` above `since`, oldest first, but for damaged ones."""
         with self._lock, database.explained(self.folder), self._db:
             self._db.execute("BEGIN")  # the three answers have to be of one moment
-            query = "SELECT record FROM alerts WHERE seq > ? ORDER BY seq LIMIT ?"
-            alerts = self._alerts(query, since, limit)
+            alerts = self._alerts("WHERE seq > ? ORDER BY seq", limit, since)
             [(first,)] = self._rows("SELECT min(seq) FROM alerts")
             last = self.ledger().head.seq
         return AlertPage(alerts, first or last + 1, last)
@@ -101,13 +116,30 @@ class StateReader(Closing):
     def latest_alerts(self, stream: str | None = None, limit: int = 100) -> list[Alert]:
         """The newest alerts, of one stream or of all, oldest first."""
         if stream is None:
-            return self._alerts("SELECT record FROM alerts ORDER BY seq DESC LIMIT ?", limit)[::-1]
-        query = "SELECT record FROM alerts WHERE stream = ? ORDER BY seq DESC LIMIT ?"
-        return self._alerts(query, stream, limit)[::-1]
+            return self._alerts("ORDER BY seq DESC", limit)[::-1]
+        return self._alerts("WHERE stream = ? ORDER BY seq DESC", limit, stream)[::-1]
 
-    def _alerts(self, query: str, *parameters: object) -> list[Alert]:
-        with database.explained(self.folder):
-            return [_decode_alert(record) for (record,) in self._rows(query, *parameters)]
+    def landmark(self, seq: int) -> str | None:
+        """That of the alert with this seq, if it is retained and sound."""
+        return next((landmark_of(alert) for alert in self._alerts("WHERE seq = ?", 1, seq)), None)
+
+    def _alerts(self, choice: str, limit: int, *parameters: object) -> list[Alert]:
+        """Reads on past damaged rows: a short page would pass for the end of the log."""
+        query = f"SELECT seq, CAST(record AS BLOB) FROM alerts {choice} LIMIT ? OFFSET ?"
+        alerts, read = [], 0
+        while rows := self._rows(query, *parameters, wanted := limit - len(alerts), read):
+            alerts += filter(None, (self._sound(seq, record) for seq, record in rows))
+            read += len(rows)
+            if len(rows) < wanted or len(alerts) == limit:
+                break
+        return alerts
+
+    def _sound(self, seq: int, record: bytes | None) -> Alert | None:
+        with suppress(msgspec.DecodeError, ValueError, RecursionError):
+            if (alert := _decode_alert(record or b"")).seq == seq:
+                return alert
+        self.damaged_alerts.add(seq)
+        return None
 
     def _rows(self, query: str, *parameters: object) -> list[Any]:
         with self._lock, database.explained(self.folder):

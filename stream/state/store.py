@@ -1,6 +1,5 @@
 """Writing a state folder: everything of one moment goes to disk in one transaction."""
 
-import fcntl
 import os
 import sqlite3
 import time
@@ -64,15 +63,15 @@ class Store:
         self._packer = Packer()
         self._db: sqlite3.Connection | None = None
         with database.explained(folder), ExitStack() as undo:
-            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            self._lock = os.open(folder, os.O_RDONLY)
+            self._lock = database.claim(folder)
             undo.callback(os.close, self._lock)
-            self._claim_folder()
+            self._find_database()
             self.reader = undo.enter_context(StateReader(folder, alone=True))
             self.reader.check()
             self.ledger = self.reader.ledger()
             undo.pop_all()
         self._sweep_began = self.ledger.checkpoint
+        self._marked = False
 
     def __enter__(self) -> Self:
         return self
@@ -109,6 +108,8 @@ class Store:
         with database.explained(self.folder):
             try:
                 db.execute("BEGIN IMMEDIATE")
+                if not self._marked:
+                    database.mark_format(db)
                 ledger = replace(
                     before,
                     head=head,
@@ -126,14 +127,12 @@ class Store:
             except sqlite3.Error:
                 _abandon(db)
                 raise
-        self.ledger, self._sweep_began = ledger, began
+        self.ledger, self._sweep_began, self._marked = ledger, began, True
         return alerts
 
-    def _claim_folder(self) -> None:
-        try:
-            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise StateError(f"another daemon is using the state folder {self.folder}") from None
+    def _find_database(self) -> None:
+        if (self.folder / database.RESTORED_NAME).exists():
+            raise StateError(f"a restore into {self.folder} was interrupted; run it again")
         if not (self.folder / database.FILE_NAME).exists():
             if (self.folder / f"{database.FILE_NAME}-wal").exists():
                 raise database.damaged(self.folder, f"{database.FILE_NAME} is missing")

@@ -127,7 +127,7 @@ def overwrite(start, end, replacement):
 @pytest.mark.parametrize(
     ("spoil", "cause"),
     [
-        (run_sql("PRAGMA user_version = 2"), "has format 2"),
+        (run_sql("PRAGMA user_version = 3"), "has format 3"),
         (run_sql("PRAGMA application_id = 7"), "not a shiftwatch database"),
         (run_sql("DROP TABLE journal"), "damaged"),
         (run_sql("DELETE FROM ledger"), "damaged"),

@@ -1,0 +1,22 @@
+"""What the commands that work on a state folder have in common."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ._shared import fail
+
+StateOption = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="The daemon's state.", show_default="shiftwatch-state"),
+]
+
+
+def state_folder(state: Path | None, config: Path | None) -> Path:
+    from ..settings import SettingsError, load_settings
+
+    try:
+        return state or Path(load_settings(config).daemon.state)
+    except SettingsError as error:
+        fail(error)
