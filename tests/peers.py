@@ -4,6 +4,7 @@ import getpass
 import json
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import threading
@@ -85,6 +86,9 @@ class Mosquitto(_Server):
         (self.folder / "conf").write_text("\n".join(lines) + "\n")
         return ["-c", str(self.folder / "conf")]
 
+    def reload(self):
+        self.process.send_signal(signal.SIGHUP)
+
 
 class Alertmanager(_Server):
     program = "prometheus-alertmanager"
@@ -114,7 +118,7 @@ class Receiver:
     def __init__(self):
         self.port, self.records, self.requests = free_port(), [], []
         self.url = f"http://127.0.0.1:{self.port}"
-        self.answer = lambda record: 204
+        self.answer, self.headers = lambda record: 204, {}
 
     def __enter__(self):
         return self.start()
@@ -132,7 +136,8 @@ class Receiver:
                 receiver.requests.append((self.path, self.headers))
                 receiver.records += [record] * (status < 300)
                 self.send_response(status)
-                self.send_header("Location", "/elsewhere")
+                for header in {"Location": "/elsewhere", **receiver.headers}.items():
+                    self.send_header(*header)
                 self.end_headers()
 
             def do_GET(self):

@@ -24,6 +24,8 @@ class Alertmanager:
     Alertmanager keeps pages in memory only, so all are sent again every `resend` seconds.
     """
 
+    newest_only = True
+
     def __init__(
         self, poster: Poster, labels: Mapping[str, str], hold: float, resend: float
     ) -> None:

@@ -1,4 +1,4 @@
-"""The loop that delivers each wanted alert, in order, at least once."""
+"""The loop that delivers each wanted alert, at least once."""
 
 import time
 from collections.abc import Collection
@@ -13,16 +13,25 @@ from ...stream.subscriber import AlertsLost, LogReplaced, Subscriber
 from ..logs import LimitedLog, log
 from ..severity import concerns
 from ..stopping import Stop, back_off
-from .progress import Incident, Progress
+from .progress import Incident, Place, Progress
+from .reporting import Reporter
+from .retries import Retries
 
 DAEMON_TIMEOUT = 5.0  # seconds before an outage is logged; the waiting goes on
-_TRIES_WHEN_REJECTED = 3
+_LONGEST_SLEEP = 60.0  # seconds; then the daemon is told again what is set aside
 # An incident that has not ended in this long never will: the daemon has forgotten its stream.
 _LONGEST_WAIT_FOR_AN_END = 30 * 86_400.0
 
 
 class Undelivered(Exception):
-    """The destination did not take it, but may later. The message holds no secret."""
+    """The destination did not take it, but may later. The message holds no secret.
+
+    `wait` is for how many seconds it has asked to be left alone, if it has.
+    """
+
+    def __init__(self, reason: str, wait: float = 0.0) -> None:
+        super().__init__(reason)
+        self.wait = wait
 
 
 class Rejected(Undelivered):
@@ -30,10 +39,14 @@ class Rejected(Undelivered):
 
 
 class Destination(Protocol):
-    """`memory` is for how many seconds it needs an incident remembered after its last record."""
+    """`memory` is for how many seconds it needs an incident remembered after its last record.
+
+    One that shows the `newest_only` of an incident's records must not get an older one after it.
+    """
 
     name: str
     memory: float
+    newest_only: bool
 
     def deliver(self, incident: Incident) -> None:
         """Returns once the destination has the incident's newest record, or raises Undelivered."""
@@ -63,42 +76,54 @@ class Filter:
 
 
 class Forwarder:
-    """An incident is forwarded from its first record that passes the filter, through to its end."""
+    """An incident is forwarded from its first record that passes the filter, through to its end.
+
+    It waits out a destination that is down. An alert that is rejected is set aside, and tried
+    again between the later ones until it is taken.
+    """
 
     def __init__(
         self, destination: Destination, progress: Progress, wanted: Filter, stop: Stop
     ) -> None:
         self._destination, self._progress = destination, progress
         self._wanted, self._stop = wanted, stop
+        self._retries = Retries(progress)
         self._log = log.bind(to=destination.name)
         self._outage_log = LimitedLog(burst=1, period=60)
+        self._last_reason: str | None = None
 
     def run(self, control: str, key: Path | None = None, since: int | None = None) -> None:
         """With no saved position, it starts after the seq `since`, or else from now."""
         progress = self._progress
-        subscriber = self._subscribe(control, key, since if progress.seq is None else progress.seq)
+        subscriber = self._subscribe(control, key, since)
         if subscriber is None:
             return
-        with subscriber:
-            progress.advance(subscriber.state_id, subscriber.position)
-            self._log.info("forwarding", after_seq=progress.seq)
+        with subscriber, Reporter(control, key, progress.path) as reporter:
+            with progress.saving():
+                progress.advance(_place(subscriber))
+            self._log.info("forwarding", after_seq=subscriber.position, set_aside=progress.waiting)
             while not self._stop.requested:
-                alert = self._next(subscriber)
-                if alert:
-                    self._forward(alert, subscriber.state_id)
-                elif (subscriber.state_id, subscriber.position) != (
-                    progress.state_id,
-                    progress.seq,
-                ):
-                    progress.advance(subscriber.state_id, subscriber.position)
+                if alert := self._next(subscriber):
+                    self._forward(alert, _place(subscriber), reporter)
+                elif _place(subscriber) != progress.place:
+                    with progress.saving():
+                        progress.advance(_place(subscriber))
+                if self._retries.due and not self._stop.requested:
+                    self._retry()
                 self._destination.tend(progress)
+                reporter.report(progress.waiting)
 
     def _subscribe(self, control: str, key: Path | None, since: int | None) -> Subscriber | None:
-        state_id = self._progress.state_id
+        state_id, since, landmark = self._progress.place or (None, since, None)
         while not self._stop.requested:
             try:
                 return Subscriber(
-                    control, since=since, state_id=state_id, key=key, timeout=DAEMON_TIMEOUT
+                    control,
+                    since=since,
+                    state_id=state_id,
+                    landmark=landmark,
+                    key=key,
+                    timeout=DAEMON_TIMEOUT,
                 )
             except Unreachable as error:
                 self._outage_log.warning("waiting for the daemon", reason=str(error))
@@ -107,34 +132,71 @@ class Forwarder:
 
     def _next(self, subscriber: Subscriber) -> Alert | None:
         try:
-            return subscriber.receive(0.1)
+            return subscriber.receive(0 if self._retries.due else 0.1)
         except Unreachable as error:
             self._outage_log.warning("waiting for the daemon", reason=str(error))
-        except (AlertsLost, LogReplaced) as error:
+        except AlertsLost as error:
             self._log.error("alerts may have been missed", reason=str(error))
+        except LogReplaced as error:
+            self._log.warning("the alert log was restored or replaced", reason=str(error))
         return None
 
-    def _forward(self, alert: Alert, state_id: str | None) -> None:
-        opened = self._progress.opened(alert)
-        if opened is None and not self._wanted.admits(alert):
+    def _forward(self, alert: Alert, place: Place, reporter: Reporter) -> None:
+        progress, failures = self._progress, 0
+        if progress.opened(alert) is None and not self._wanted.admits(alert):
             return
-        failures = rejections = 0
         while not self._stop.requested:
-            now = time.time()  # an outage must not use up the time for which a page is shown
-            incident = Incident(alert, opened or now, now)
             try:
-                self._destination.deliver(incident)
+                self._deliver(alert, place)
+            except Rejected as error:
+                self._set_aside(alert, place, str(error))
             except Undelivered as error:
-                failures, rejections = failures + 1, rejections + isinstance(error, Rejected)
-                if rejections == _TRIES_WHEN_REJECTED:
-                    self._log.error("alert skipped", seq=alert.seq, reason=str(error))
-                    return
+                failures += 1
                 self._log.warning("not delivered yet", seq=alert.seq, reason=str(error))
-                self._stop.sleep(back_off(failures))
-            else:
-                self._progress.advance(state_id, alert.seq, incident, self._keep_for(incident))
-                self._log.info("delivered", seq=alert.seq, stream=alert.stream, status=alert.status)
-                return
+                reporter.report(progress.waiting)
+                self._stop.sleep(max(min(error.wait, _LONGEST_SLEEP), back_off(failures)))
+                continue
+            return
+
+    def _deliver(self, alert: Alert, place: Place | None = None) -> None:
+        progress = self._progress
+        now = time.time()  # an outage must not use up the time for which a page is shown
+        incident = Incident(alert, progress.opened(alert) or now, now)
+        self._destination.deliver(incident)
+        with progress.saving():
+            if place:
+                progress.advance(place)
+            supersedes = self._destination.newest_only
+            progress.delivered(incident, self._keep_for(incident), supersedes=supersedes)
+        self._log.info("delivered", seq=alert.seq, stream=alert.stream, status=alert.status)
+
+    def _set_aside(self, alert: Alert, place: Place, reason: str) -> None:
+        progress, self._last_reason = self._progress, reason
+        if not progress.waiting:
+            self._retries.start_over()
+        with progress.saving():
+            progress.advance(place)
+            progress.set_aside(alert)
+        self._log.error("alert set aside", seq=alert.seq, reason=reason, set_aside=progress.waiting)
+
+    def _retry(self) -> None:
+        refusal = self._retries.next()
+        if refusal is None:
+            waiting = self._progress.waiting
+            self._log.warning(
+                "alerts are still refused", set_aside=waiting, reason=self._last_reason
+            )
+            return
+        try:
+            self._deliver(refusal.alert)
+        except Rejected as error:
+            self._last_reason = str(error)
+            self._retries.refused()
+        except Undelivered as error:
+            self._log.warning("not delivered yet", seq=refusal.alert.seq, reason=str(error))
+            self._retries.pause()
+        if not self._progress.waiting:
+            self._log.info("no alert is set aside any more")
 
     def _keep_for(self, incident: Incident) -> float:
         alert = incident.alert
@@ -142,3 +204,7 @@ class Forwarder:
             alert.status == "provisional" or alert.kind == "silence"
         )
         return max(_LONGEST_WAIT_FOR_AN_END * awaits_more, self._destination.memory)
+
+
+def _place(subscriber: Subscriber) -> Place:
+    return Place(subscriber.state_id, subscriber.position, subscriber.landmark)

@@ -2,8 +2,12 @@
 
 import base64
 import re
+import time
 import urllib.request
 from collections.abc import Mapping
+from datetime import UTC
+from email.message import Message
+from email.utils import parsedate_to_datetime
 from http.client import HTTPException
 from urllib.parse import SplitResult, unquote, urlsplit
 
@@ -13,7 +17,9 @@ from ..daemon.sockets import is_loopback
 from .forwarder import Rejected, Undelivered
 
 _TIMEOUT = 10.0
-_FAULT_IN_THE_BODY = (400, 413, 422)
+# Any other 4xx may be about one body, and must not hold up the rest. These are about them all.
+_FAULT_IN_NO_BODY = (401, 404, 405, 407, 408, 410, 421, 425, 429)
+_LONGEST_WAIT = 3600.0  # seconds; a wrong Retry-After must not stop the alerts for days
 _PLAIN = re.compile(r"[!-~]+")
 
 
@@ -48,6 +54,7 @@ class Poster:
         elif parts.username:
             login = unquote(f"{parts.username}:{parts.password or ''}").encode()
             self._headers["Authorization"] = f"Basic {base64.b64encode(login).decode()}"
+        self._quiet_until = 0.0
         # No redirect handler: it would turn the POST into a GET, and call that a delivery.
         self._opener = urllib.request.OpenerDirector()
         self._opener.add_handler(urllib.request.HTTPHandler())
@@ -57,6 +64,8 @@ class Poster:
 
     def post(self, body: object, *, ending: str = "", headers: Mapping[str, str] = {}) -> None:
         """`ending` is added to the path, unless it is there already."""
+        if (wait := self._quiet_until - time.monotonic()) > 0:
+            raise Undelivered(f"it asked for a pause, of which {wait:.0f} s are left", wait)
         path = self._parts.path
         path = path.rstrip("/").removesuffix(ending) + ending if ending else path
         url = self._parts._replace(path=path).geturl()
@@ -65,12 +74,31 @@ class Poster:
         )
         try:
             with self._opener.open(request, timeout=_TIMEOUT) as response:
-                status = response.status
+                status, wait = response.status, _retry_after(response.headers)
         except OSError as error:
             raise Undelivered(str(getattr(error, "reason", error))) from None
         except HTTPException:
             raise Undelivered("the answer was not HTTP") from None
         if not 200 <= status < 300:
             # Its body is not shown, as servers echo the request in their errors.
-            failure = Rejected if status in _FAULT_IN_THE_BODY else Undelivered
-            raise failure(f"it answered with status {status}")
+            rejected = 400 <= status < 500 and status not in _FAULT_IN_NO_BODY
+            self._quiet_until = time.monotonic() + wait
+            raise (Rejected if rejected else Undelivered)(f"it answered with status {status}", wait)
+
+
+def _retry_after(headers: Message) -> float:
+    """Seconds. A date is taken on the server's own clock, if it shows that."""
+    text = headers.get("Retry-After", "").strip()
+    if re.fullmatch(r"[0-9]+(\.[0-9]+)?", text):
+        return min(float(text), _LONGEST_WAIT)
+    if (until := _moment(text)) is None:
+        return 0.0
+    return min(max(until - (_moment(headers.get("Date", "")) or time.time()), 0), _LONGEST_WAIT)
+
+
+def _moment(text: str) -> float | None:
+    try:
+        moment = parsedate_to_datetime(text)
+        return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+    except (ValueError, OverflowError):
+        return None

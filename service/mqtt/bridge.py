@@ -16,6 +16,7 @@ from ..stopping import Stop
 from .alerts import AlertTopics
 from .link import Link
 from .readings import Readings
+from .subscriptions import Subscriptions
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,7 +39,8 @@ class Bridge:
                 link = stack.enter_context(Link(self.broker, self.client_id, lasting=True))
                 publisher = Publisher(self.control, key=self.key, timeout=DAEMON_TIMEOUT)
                 stack.callback(publisher.close)
-                jobs.append(partial(Readings(link, publisher, self.topics, prefix).run, stop))
+                subscriptions = Subscriptions(link, self.topics, prefix, self.position.parent)
+                jobs.append(partial(Readings(link, publisher, subscriptions).run, stop))
             if prefix is not None:
                 link = Link(self.broker, f"{self.client_id}-alerts", lasting=False)
                 destination = AlertTopics(stack.enter_context(link), prefix, stop)

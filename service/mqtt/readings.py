@@ -3,22 +3,20 @@
 import itertools
 import time
 from collections import deque
-from collections.abc import Sequence
 from dataclasses import dataclass
 
-from paho.mqtt.client import Client, MQTTMessage, topic_matches_sub
-from paho.mqtt.reasoncodes import ReasonCode
+from paho.mqtt.client import Client, MQTTMessage
 
 from ...stream.batch import Batch
 from ...stream.clocks import ArrivalClock
 from ...stream.connection import Refused, Unreachable
 from ...stream.publisher import Publisher
 from ...stream.regroup import concatenate
-from ..logs import LimitedLog, log
+from ..logs import LimitedLog
 from ..stopping import Stop
-from .link import BrokerError, Link
+from .link import Link
 from .payloads import to_batch
-from .topics import check_filter
+from .subscriptions import Subscriptions
 
 _MESSAGES_A_BATCH = 1000
 # The broker limits what awaits acknowledgement, but nothing limits messages that need none.
@@ -37,12 +35,8 @@ class _Receipt:
 class Readings:
     """One batch is with the daemon at a time, and what arrives meanwhile makes up the next."""
 
-    def __init__(
-        self, link: Link, publisher: Publisher, filters: Sequence[str], ignore: str | None = None
-    ) -> None:
-        for text in filters:
-            check_filter(text)
-        self._link, self._publisher, self._filters, self._ignore = link, publisher, filters, ignore
+    def __init__(self, link: Link, publisher: Publisher, subscriptions: Subscriptions) -> None:
+        self._link, self._publisher, self._subscriptions = link, publisher, subscriptions
         self._waiting: deque[_Receipt] = deque()
         self._sent: list[_Receipt] = []
         self._number, self._limit = 0, _MESSAGES_A_BATCH
@@ -51,7 +45,7 @@ class Readings:
         self._clock, self._log, self._arrived = ArrivalClock(), LimitedLog(), 0
         self._outage_log = LimitedLog(burst=1, period=60)
         link.on_connect = self._subscribe
-        link.client.on_subscribe, link.client.on_message = self._subscribed, self._take
+        link.client.on_message = self._take
 
     def run(self, stop: Stop) -> None:
         while not stop.requested:
@@ -76,15 +70,7 @@ class Readings:
             receipt.owed = None  # the broker sends these again, and they are acknowledged then
         if not resumed:
             self._unacknowledged.clear()
-        self._link.client.subscribe([(text, 1) for text in self._filters])
-
-    def _subscribed(
-        self, client: Client, _: object, __: int, answers: list[ReasonCode], ___: object
-    ) -> None:
-        for text, answer in zip(self._filters, answers, strict=False):
-            if answer.is_failure:
-                raise BrokerError(f"{self._link.name} refused the subscription to {text!a}")
-        log.info("subscribed", topics=list(self._filters))
+        self._subscriptions.renew(resumed)
 
     def _take(self, client: Client, _: object, message: MQTTMessage) -> None:
         self._arrived += 1
@@ -107,18 +93,12 @@ class Readings:
         topic = None
         try:
             topic = message.topic
-            if not self._wanted(topic):
+            if not self._subscriptions.admits(message):
                 return None
             return to_batch(topic, bytes(message.payload), self._clock)
         except ValueError as error:
             self._log.warning("message rejected", topic=topic and topic[:256], reason=str(error))
             return None
-
-    def _wanted(self, topic: str) -> bool:
-        """A kept session also has the subscriptions of earlier runs."""
-        if self._ignore and topic.startswith(f"{self._ignore}/"):
-            return False
-        return any(topic_matches_sub(text, topic) for text in self._filters)
 
     def _pass_on(self) -> None:
         try:

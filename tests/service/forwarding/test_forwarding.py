@@ -13,7 +13,7 @@ from shiftwatch.service.commands.forward import forward
 from shiftwatch.service.forwarding.alertmanager import Alertmanager
 from shiftwatch.service.forwarding.forwarder import Filter, Forwarder, Undelivered
 from shiftwatch.service.forwarding.posting import Poster
-from shiftwatch.service.forwarding.progress import Incident, Progress, ProgressError
+from shiftwatch.service.forwarding.progress import Incident, Place, Progress, ProgressError
 from shiftwatch.service.forwarding.webhook import Webhook
 from shiftwatch.stream.alerts import Alert
 from shiftwatch.stream.publisher import Publisher
@@ -117,12 +117,13 @@ def test_an_alert_that_the_receiver_rejects_does_not_block_the_rest(daemon, rece
     with forwarding(daemon, Webhook(Poster(receiver.url))):
         wait_until(lambda: receiver.records)
         wait_until(lambda: receiver.records == log[1:])
-    assert len(receiver.requests) == len(log) + 2
+        receiver.answer = lambda record: 200
+        wait_until(lambda: receiver.records == log[1:] + log[:1])
 
 
 def test_a_new_alert_log_is_forwarded_from_its_start(daemon, receiver):
-    with Progress(daemon.folder / "position.db") as progress:
-        progress.advance("an earlier state folder", 1)
+    with Progress(daemon.folder / "position.db") as progress, progress.saving():
+        progress.advance(Place("an earlier state folder", 1))
     log = step(daemon, "pump")
     with forwarding(daemon, Webhook(Poster(receiver.url))):
         wait_until(lambda: log and receiver.records == log)
@@ -163,7 +164,8 @@ def test_an_incident_is_one_page_until_it_is_retracted_or_its_hold_is_over(tmp_p
     def tell(alert, age=0):
         incident = Incident(alert, opened, time.time() - age)
         destination.deliver(incident)
-        progress.advance("log", 1, incident, 3600)
+        with progress.saving():
+            progress.delivered(incident, 3600)
 
     opened = time.time() - 1000
     with peers.Alertmanager(tmp_path) as server, Progress(tmp_path / "position.db") as progress:

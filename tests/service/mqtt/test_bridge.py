@@ -8,10 +8,8 @@ import time
 from contextlib import contextmanager
 
 import pytest
-from structlog.testing import capture_logs
 
-from shiftwatch.service.forwarding.progress import Progress
-from shiftwatch.service.logs import configure_logs
+from shiftwatch.service.forwarding.progress import Place, Progress
 from shiftwatch.stream.connection import Refused
 from shiftwatch.stream.keys import add_clients
 from shiftwatch.stream.publisher import Publisher
@@ -28,19 +26,6 @@ def broker(tmp_path):
         yield broker
 
 
-@pytest.fixture
-def daemon(tmp_path):
-    with DaemonThread(tmp_path, toml='[detection]\nsilence_after = "never"', max_streams=3) as one:
-        yield one
-
-
-@pytest.fixture
-def logs():
-    configure_logs()
-    with capture_logs() as records:
-        yield records
-
-
 def count(logs, event):
     return sum(record["event"] == event for record in logs)
 
@@ -54,7 +39,7 @@ def bridged(broker, daemon, logs, topics=("plant/#",), **options):
         broker=broker.url, control=daemon.control, topics=topics, position=position, **options
     )
     with peers.running(bridge.run) as outcome:
-        awaited = ["subscribed"] + ["forwarding"] * ("alerts_topic" in options)
+        awaited = ["subscribed"] * bool(topics) + ["forwarding"] * ("alerts_topic" in options)
         wait_until(lambda: outcome.done() or all(count(logs[before:], e) for e in awaited))
         yield outcome
 
@@ -216,8 +201,8 @@ def test_the_command_logs_in_over_tls_and_keeps_the_password_to_itself(tmp_path,
 
 def test_only_alerts_of_the_severity_asked_for_are_published(broker, logs, tmp_path):
     alert_logs.append(tmp_path / "state", alert_logs.GRADED)
-    with Progress(tmp_path / "position.db") as progress:
-        progress.advance(None, 0)
+    with Progress(tmp_path / "position.db") as progress, progress.saving():
+        progress.advance(Place(None, 0))
     heard = []
     with (
         DaemonThread(tmp_path) as daemon,
