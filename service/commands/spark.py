@@ -42,11 +42,11 @@ def spark(
 
     Example: shiftwatch spark --input recordings --output alerts --checkpoint state --once
     """
-    from ..spark.session import java_trouble
+    from ..spark.session import java_trouble, spark_trouble
 
     for module in ("pyspark", "pandas", "pyarrow"):
         require(module, "spark")
-    if trouble := java_trouble():
+    if trouble := spark_trouble() or java_trouble():
         fail(trouble)
     if malformed := [entry for entry in conf or () if "=" not in entry]:
         fail(f"--conf takes KEY=VALUE, not {malformed[0]!a}")

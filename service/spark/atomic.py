@@ -3,24 +3,18 @@
 import os
 from pathlib import Path
 
+from ...stream.state.database import sync
+
 
 def write_atomically(path: Path, content: bytes) -> None:
     """Returns once the file is on disk. A folder has one writer, so one draft serves it."""
     if not path.parent.is_dir():
         path.parent.mkdir()  # and no parents: if they are gone, a shared disk is not mounted
-        _sync_folder(path.parent.parent)
+        sync(path.parent.parent)
     draft = path.with_name(".draft")
     with draft.open("wb") as file:
         file.write(content)
         file.flush()
         os.fsync(file.fileno())
     draft.replace(path)
-    _sync_folder(path.parent)
-
-
-def _sync_folder(folder: Path) -> None:
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
+    sync(path.parent)

@@ -35,6 +35,7 @@ def detect(
     order_by: str | None = None,
     last_refit: bool = False,
     keep_rejected: bool = False,
+    every: float = 0,
 ) -> DataFrame:
     """The alerts that the daemon would raise, streaming or not as `observations` is.
 
@@ -51,12 +52,14 @@ def detect(
         last_refit: Ends each stream as `replay` does. A streaming DataFrame has no end.
         keep_rejected: Adds the column `rejected`, and a row for each bad record in which only
             that is set. Otherwise the executors' logs alone tell of them.
+        every: The seconds between a streaming query's triggers. A silence that is noticed much
+            later than that is put down to the query's own absence, and given more time.
     """
     if last_refit and observations.isStreaming:
         raise ValueError("last_refit needs a DataFrame that is not streaming")
     loaded = settings_from(settings)
     pieces = _in_one_form(observations, order_by).mapInArrow(_to_pieces, PIECES)
-    records = watch(pieces, loaded, last_refit=last_refit)
+    records = watch(pieces, loaded, every=every, last_refit=last_refit)
     alert, rejected = _parsed("alert", _ALERT), _parsed("rejected", _REJECTION)
     if keep_rejected:
         return records.select(alert, rejected).select("alert.*", "rejected")
@@ -137,11 +140,15 @@ def _microseconds(name: str, kinds: dict[str, types.DataType]) -> Column:
     """Since the epoch. As in a message, a time with no zone is in UTC."""
     if isinstance(kinds[name], types.TimestampType):
         return sql.unix_micros(_named(name))
-    return sql.timestamp_diff("microsecond", sql.expr("timestamp_ntz '1970-01-01'"), _named(name))
+    return sql.expr(f"timestampdiff(microsecond, timestamp_ntz '1970-01-01', {_quoted(name)})")
 
 
 def _named(name: str) -> Column:
-    return sql.col(f"`{name.replace('`', '``')}`")
+    return sql.col(_quoted(name))
+
+
+def _quoted(name: str) -> str:
+    return f"`{name.replace('`', '``')}`"
 
 
 def _expect(

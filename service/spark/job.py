@@ -8,7 +8,7 @@ import uuid
 import warnings
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -68,7 +68,7 @@ class Job:
     def _stream(self, spark: SparkSession, output: Output, stop: Stop) -> None:
         pieces = read_folder(spark, self.input.resolve(), _BYTES_A_PARTITION * self.partitions)
         writer = (
-            watch(pieces, self.settings, timers=not self.once)
+            watch(pieces, self.settings, every=self.every, timers=not self.once)
             .writeStream.option("checkpointLocation", f"file:{self.checkpoint.resolve() / 'spark'}")
             .foreachBatch(lambda records, batch: self._write(output, records, batch))
         )
@@ -120,20 +120,30 @@ class Job:
                 raise JobError(f"{option} has to lie outside --input")
         if not self.input.is_dir():
             raise JobError(f"--input {self.input} is not a folder")
-        try:
-            self.output.mkdir(parents=True, exist_ok=True)
-            self.checkpoint.mkdir(parents=True, exist_ok=True)
-            lock = os.open(self.checkpoint, os.O_RDONLY)
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            output = Output(self.output, _identity(self.checkpoint))
-        except BlockingIOError:
-            raise JobError(f"another job is using the checkpoint {self.checkpoint}") from None
-        except OSError as error:
-            raise JobError(f"cannot use {error.filename}: {error.strerror}") from None
-        try:
+        with ExitStack() as locks:
+            try:
+                self.output.mkdir(parents=True, exist_ok=True)
+                self.checkpoint.mkdir(parents=True, exist_ok=True)
+                # Version 0.1 locks the folder. NFS shows other machines only the lock on a file.
+                locks.enter_context(_locked(self.checkpoint, os.O_RDONLY))
+                locks.enter_context(_locked(self.checkpoint / "lock", os.O_RDWR | os.O_CREAT))
+                output = Output(self.output, _identity(self.checkpoint))
+            except BlockingIOError:
+                raise JobError(f"another job is using the checkpoint {self.checkpoint}") from None
+            except OSError as error:
+                place = error.filename or self.checkpoint
+                raise JobError(f"cannot use {place}: {error.strerror}") from None
             yield output
-        finally:
-            os.close(lock)
+
+
+@contextmanager
+def _locked(path: Path, flags: int) -> Iterator[None]:
+    descriptor = os.open(path, flags, 0o666)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        yield
+    finally:
+        os.close(descriptor)
 
 
 def _identity(checkpoint: Path) -> str:

@@ -18,14 +18,19 @@ _LONGEST_TIMER = 1e9  # seconds; `idle_days` may be more than Spark's clock can 
 
 
 def watch(
-    pieces: DataFrame, settings: Settings, *, timers: bool = True, last_refit: bool = False
+    pieces: DataFrame,
+    settings: Settings,
+    *,
+    every: float = 0,
+    timers: bool = True,
+    last_refit: bool = False,
 ) -> DataFrame:
     """The records that come of the pieces. Without `timers`, no stream falls silent or expires."""
 
     def streaming(
         key: Any, chunks: Iterable[pd.DataFrame], state: GroupState
     ) -> Iterator[pd.DataFrame]:
-        if records := _turn(settings, key[0], chunks, state, timers):
+        if records := _turn(settings, key[0], chunks, state, every, timers):
             yield _table(records)
 
     def whole(key: Any, chunk: pd.DataFrame) -> pd.DataFrame:
@@ -44,7 +49,12 @@ def watch(
 
 
 def _turn(
-    settings: Settings, name: str, chunks: Iterable[pd.DataFrame], state: GroupState, timers: bool
+    settings: Settings,
+    name: str,
+    chunks: Iterable[pd.DataFrame],
+    state: GroupState,
+    every: float,
+    timers: bool,
 ) -> list[Record]:
     from .turns import Outcome, Saved, take_rows, take_timer  # the driver needs no engine
 
@@ -55,7 +65,7 @@ def _turn(
     if saved is None or not state.hasTimedOut:
         outcome = take_rows(settings, saved, join(_pieces(chunks)), now)
     else:
-        outcome = take_timer(settings, name, saved, now) if timers else Outcome([], saved)
+        outcome = take_timer(settings, name, saved, now, every) if timers else Outcome([], saved)
     if outcome.saved is None:
         state.remove()
     else:

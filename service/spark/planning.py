@@ -26,6 +26,8 @@ from .segments import Segment, gateway_folders, list_segments
 TASK_BYTES = 16 << 20  # long enough to hide a task's start, short enough to share out a backlog
 # A file that can only be read whole is taken to be complete once it has rested for this long.
 REST_SECONDS = 5.0
+# A listing of a shared disk can be incomplete, so a file is gone only once missed for so long.
+FORGET_SECONDS = 86_400
 _FINGERPRINT_BYTES = 4096
 _SEARCH_BYTES = 1 << 16
 
@@ -44,14 +46,13 @@ class Position(msgspec.Struct):
 
     recordings: dict[str, Bookmark] = {}
     gateways: dict[str, int] = {}
+    missing: dict[str, int] = {}  # since when each of these recordings has not been listed
 
 
 def advance(folder: Path, start: Position, most_bytes: float, *, final: bool) -> Position:
     """The position after about that much more input. If `final`, files are complete as they are."""
     names = _recordings(folder)
-    # An empty folder may be a disk that is not mounted, so it makes nothing forgotten.
-    kept = {name: start.recordings[name] for name in names if name in start.recordings}
-    end = Position(kept if names else dict(start.recordings), dict(start.gateways))
+    end = _without_the_gone(start, names)
     for name in names:
         before = start.recordings.get(name, Bookmark())
         with suppress(FileNotFoundError):
@@ -79,6 +80,7 @@ def earlier(one: Position, other: Position) -> Position:
             if n in other.recordings
         },
         {n: min(at, other.gateways[n]) for n, at in one.gateways.items() if n in other.gateways},
+        one.missing,
     )
 
 
@@ -100,6 +102,18 @@ def remove_read_segments(folder: Path, position: Position) -> None:
         for segment in list_segments(folder / gateway):
             if segment.last <= last:
                 segment.path.unlink(missing_ok=True)
+
+
+def _without_the_gone(start: Position, listed: list[str]) -> Position:
+    now, unlisted = int(time.time()), start.recordings.keys() - set(listed)
+    since = {name: start.missing.get(name, now) for name in sorted(unlisted)}
+    # An empty folder may be a disk that is not mounted, so it makes nothing forgotten.
+    gone = {name for name in since if listed and now - since[name] > FORGET_SECONDS}
+    return Position(
+        {name: bookmark for name, bookmark in start.recordings.items() if name not in gone},
+        dict(start.gateways),
+        {name: moment for name, moment in since.items() if name not in gone},
+    )
 
 
 def _recordings(folder: Path) -> list[str]:

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
 _OLDEST_JAVA = 17
+_OLDEST_SPARK = (4, 2)  # the first to tell a Python source where its micro-batch starts
 _INSTALL_JAVA = "install one (apt install openjdk-17-jre-headless) or set JAVA_HOME"
 _LOOPBACK = "127.0.0.1"
 _STATE = "spark.sql.streaming.stateStore"
@@ -40,6 +41,19 @@ _DEFAULTS = {
 
 def is_local(master: str) -> bool:
     return master.startswith("local")
+
+
+def spark_trouble() -> str | None:
+    """Why the installed Spark cannot run the job, though it may do for `detect`."""
+    from pyspark import __version__
+
+    if tuple(map(int, __version__.split(".")[:2])) >= _OLDEST_SPARK:
+        return None
+    oldest = ".".join(map(str, _OLDEST_SPARK))
+    return (
+        f"this command needs Spark {oldest} or later, not {__version__}: "
+        f"pip install 'pyspark>={oldest}', or call shiftwatch.service.spark.detect yourself"
+    )
 
 
 def java_trouble() -> str | None:

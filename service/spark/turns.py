@@ -16,7 +16,7 @@ from ..logs import LimitedLog
 from ..settings import DAY, Settings
 from .records import Record, rejection
 
-# A timer that fires later than this shows that the job was away, and not that the sensor was.
+# A timer that is later than the trigger explains, by this much, shows that the job was away.
 LAPSE_SECONDS = 15.0
 
 _log = LimitedLog()
@@ -49,9 +49,12 @@ def take_rows(
     return turn.outcome()
 
 
-def take_timer(settings: Settings, name: str, saved: Saved, now: float) -> Outcome:
+def take_timer(
+    settings: Settings, name: str, saved: Saved, now: float, every: float = 0
+) -> Outcome:
+    """`every` is the trigger's interval in seconds, by which any timer may be late."""
     turn = _Turn(settings, name, saved)
-    if now - saved.due > LAPSE_SECONDS and not saved.excused:
+    if now - saved.due > every + LAPSE_SECONDS and not saved.excused:
         turn.resume(now)
         return turn.outcome(excused=True)
     turn.alerts += turn.tick(now)

@@ -1,5 +1,6 @@
 """What `shiftwatch spark` says when it cannot start. None of this gets as far as Spark."""
 
+import fcntl
 import os
 import subprocess
 import sys
@@ -62,6 +63,21 @@ def test_an_old_or_misplaced_java_is_named(tmp_path, monkeypatch):
 )
 def test_bad_options_are_refused_before_spark_starts(tmp_path, options, cause):
     assert cause in refusal(tmp_path, *options)
+
+
+@needs_spark
+def test_a_checkpoint_is_held_by_a_lock_that_a_network_disk_passes_on(tmp_path):
+    (tmp_path / "state").mkdir()
+    with (tmp_path / "state" / "lock").open("w") as held:
+        fcntl.flock(held, fcntl.LOCK_EX)
+        assert "another job" in refusal(tmp_path, "--master", "local[1]")
+
+
+@needs_spark
+def test_a_spark_that_is_too_old_for_the_job_is_named(tmp_path):
+    aged = "import runpy, pyspark; pyspark.__version__ = '4.1.4'; "
+    command = [sys.executable, "-c", aged + "runpy.run_module('shiftwatch.service')"]
+    assert "needs Spark 4.2 or later, not 4.1.4" in refusal(tmp_path, command=command)
 
 
 def test_a_failure_is_told_by_its_innermost_cause():

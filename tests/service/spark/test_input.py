@@ -163,3 +163,25 @@ def test_a_newer_segment_stops_the_job_and_is_kept(reader, monkeypatch):
     with pytest.raises(JobError, match="upgrade the job"):
         reader.read()
     assert path.exists()
+
+
+def test_files_that_one_listing_misses_are_not_read_again(reader):
+    (reader.folder / "a.jsonl").write_text(lines(1))
+    (branch := reader.folder / "plant").mkdir()
+    (branch / "b.jsonl").write_text(lines(2))
+    reader.read()
+    hidden = branch.rename(reader.folder / ".hidden")
+    reader.read(planning.earlier(reader.plan(), reader.plan()))
+    append(hidden.rename(branch) / "b.jsonl", lines(3))
+    assert (reader.read(), reader.rejections) == ({"a": [1, 2, 3]}, [])
+
+
+def test_a_file_that_stays_away_is_forgotten_in_the_end(reader, monkeypatch):
+    for name in "ab":
+        (reader.folder / f"{name}.jsonl").write_text(lines(1))
+    reader.read()
+    (reader.folder / "b.jsonl").unlink()
+    reader.read()
+    assert reader.plan() == reader.position  # or Spark would run micro-batches for nothing
+    monkeypatch.setattr(planning, "FORGET_SECONDS", -1)
+    assert (list(reader.plan().recordings), reader.plan().missing) == (["a.jsonl"], {})

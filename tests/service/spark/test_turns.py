@@ -87,6 +87,12 @@ def test_the_jobs_own_absence_earns_a_stream_one_fresh_grace_period():
     assert said(late_again) == [("silence", "confirmed")]
 
 
+def test_waiting_for_a_long_trigger_is_no_absence():
+    saved = take_rows(WATCHFUL, None, Batch.of("pump", [0], [1]), 1000).saved
+    assert said(take_timer(WATCHFUL, "pump", saved, 1300, every=300)) == [("silence", "confirmed")]
+    assert said(take_timer(WATCHFUL, "pump", saved, 1600, every=300)) == []
+
+
 def test_rows_that_the_engine_refuses_are_set_aside():
     saved = take_rows(Settings(), None, Batch.of("pump", [0], [1]), 0).saved
     [record], saved = take_rows(Settings(), saved, Batch.of("pump", [1, 2], channels=EVENTS), 1)
