@@ -3,6 +3,7 @@
 import importlib.util
 import pickle
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -40,6 +41,6 @@ def test_a_damaged_cache_file_is_compiled_again_and_mended(tmp_path, package, mo
         ("nbc", lambda content: content[:-40]),
         ("nbc", zero_the_middle),
     ]:
-        [file] = tmp_path.rglob(f"*.{ending}")
+        [file] = Path(sys.modules["doubling"].double.stats.cache_path).glob(f"*.{ending}")
         file.write_bytes(spoil(file.read_bytes()))
         assert [answer_and_cache_hits(), answer_and_cache_hits()] == [(14, 0), (14, 1)]

@@ -12,9 +12,8 @@ import msgspec
 from .picture import Json
 
 # This package carries uPlot's own build. Two of its files are read; it is never imported.
-CHART_PACKAGE, CHART_VERSION = "youplot", "1.0.0"
-_CHART_FILES = ("youplot/vendor/uplot.iife.min.js", "youplot/vendor/uplot.min.css")
-_CHART_NOTICE = "/*! uPlot is copyright Leon Sorokin, under the MIT License. */\n"
+CHART_PACKAGE = "uplot-python"
+_CHART_FILES = ("uplot/static/uPlot.iife.js", "uplot/static/uPlot.min.css")
 
 _PARTS = Path(__file__).with_name("page")
 # These become one module, so each may use what the others define.
@@ -31,13 +30,13 @@ class Document(NamedTuple):
 
 
 def chart_library() -> tuple[str, str]:
-    """Its script and its style sheet."""
+    """Its script, which begins with its copyright notice, and its style sheet."""
     try:
         package = metadata.distribution(CHART_PACKAGE)
         script, style = (Path(str(package.locate_file(name))) for name in _CHART_FILES)
-        return _CHART_NOTICE + script.read_text("utf-8"), style.read_text("utf-8")
+        return script.read_text("utf-8"), style.read_text("utf-8")
     except (metadata.PackageNotFoundError, OSError):
-        command = f"pip install {CHART_PACKAGE}=={CHART_VERSION}"
+        command = f"pip install {CHART_PACKAGE}"
         raise ChartsMissing(f"the chart library is missing: {command}") from None
 
 

@@ -201,11 +201,12 @@ class Charts {
     const common = { stroke: colour("muted"), font: TICK_FONT, ticks: { show: false } };
     const across = {
       ...common,
-      show: !panel.bare,
       size: dates ? 38 : 26,
       space: 72,
       grid: { show: false },
       values: dates ? DATE_TICKS : tickLabels,
+      // Emptied and not hidden: some versions of uPlot draw no axis after a hidden one.
+      ...(panel.bare && { size: 0, values: () => [] }),
     };
     const up = {
       ...common,

@@ -24,7 +24,8 @@ class Brush {
   }
 
   constructor(plot) {
-    Object.assign(this, plot.bbox, { plot, canvas: plot.ctx, pixel: uPlot.pxRatio });
+    const pixel = plot.ctx.canvas.width / plot.width;
+    Object.assign(this, plot.bbox, { plot, canvas: plot.ctx, pixel });
   }
 
   across(x) {
