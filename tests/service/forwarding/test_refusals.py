@@ -11,6 +11,7 @@ import pytest
 from structlog.testing import capture_logs
 
 from shiftwatch.service.forwarding.alertmanager import Alertmanager
+from shiftwatch.service.forwarding.forwarder import Undelivered
 from shiftwatch.service.forwarding.posting import Poster
 from shiftwatch.service.forwarding.webhook import Webhook
 from shiftwatch.service.logs import configure_logs
@@ -40,11 +41,8 @@ def rows(receiver):
     return [record["index"] for record in receiver.records]
 
 
-@pytest.mark.parametrize("status", [400, 403])
-def test_refused_alerts_are_counted_kept_through_a_restart_and_delivered(
-    tmp_path, receiver, status
-):
-    receiver.answer = lambda record: status
+def test_refused_alerts_are_counted_kept_through_a_restart_and_delivered(tmp_path, receiver):
+    receiver.answer = lambda record: 400 if record["seq"] < 3 else 403
     configure_logs()
     with serving(tmp_path, map(alert, range(5))) as daemon:
         with capture_logs() as logs, forwarding(daemon, to(receiver)):
@@ -106,7 +104,7 @@ def test_retry_after_is_honoured(tmp_path, receiver, status):
 )
 def test_retry_after_may_be_a_date_and_nonsense_does_no_harm(receiver, header, seconds):
     receiver.answer, receiver.headers = lambda record: 503, {"Retry-After": header()}
-    with pytest.raises(Exception, match="503") as refusal:
+    with pytest.raises(Undelivered, match="503") as refusal:
         Poster(receiver.url).post({})
     assert refusal.value.wait == pytest.approx(seconds, abs=5)
 

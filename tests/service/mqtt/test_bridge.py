@@ -184,7 +184,9 @@ def test_the_command_logs_in_over_tls_and_keeps_the_password_to_itself(tmp_path,
         url = f"mqtts://ann:{password}@127.0.0.1:{broker.port}"
         environment = os.environ | {"SHIFTWATCH_BROKER": url, "SSL_CERT_FILE": str(certificate)}
         command = [*COMMAND, "mqtt", "--topic", "#", "--control", daemon.control]
-        return subprocess.Popen(command, env=environment, stderr=subprocess.PIPE, text=True)
+        return subprocess.Popen(
+            command, cwd=tmp_path, env=environment, stderr=subprocess.PIPE, text=True
+        )
 
     with broker, start("hush%2F1") as right, start("hush-wrong") as wrong:
         try:

@@ -7,6 +7,7 @@ from urllib.parse import urlencode
 import numpy as np
 import pytest
 
+from tests.alert_logs import GRADED
 from tests.daemons import stepped
 from tests.service.replay.reports import replayed, saved
 from tests.service.web.sites import HOSTILE, painted
@@ -92,6 +93,16 @@ def test_it_fits_a_phone_and_follows_the_dark_scheme(page, report):
     assert len(painted(page, "reading")) > 150
     assert page.locator("canvas").first.bounding_box()["width"] < 340
     assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_the_overview_leads_with_the_worst(page, tmp_path, monkeypatch):
+    monkeypatch.setattr("shiftwatch.service.engine.warm_up", lambda notify: None)
+    monkeypatch.setattr("shiftwatch.service.engine.Engine.finish", lambda engine: GRADED)
+    (recording := tmp_path / "in.csv").write_text("stream,t,value\npump,1,1\nfan,1,1\n")
+    replayed(recording, "--workers", 0, "--report", tmp_path / "out.html")
+    page.goto((tmp_path / "out.html").as_uri())
+    grades = ["Critical", "Warning", *["Info"] * 4, "Withdrawn"]
+    expect(page.locator("#feed .tag:first-child")).to_have_text(grades)
 
 
 def test_awkward_streams_are_drawn(page, report):
