@@ -1,20 +1,13 @@
 """Incidents as the firing and resolved alerts of Prometheus Alertmanager."""
 
-import re
 import time
-from collections.abc import Mapping, Sequence
-from datetime import UTC, datetime
+from collections.abc import Mapping
 
-from ..logs import log
-from .forwarder import Undelivered
+from .pages import ENDING_REPEATED_FOR, Page, annotations, check_labels, clock, send, send_again
 from .posting import Poster
 from .progress import Incident, Progress
 
-_API = "/api/v2/alerts"
 _OWN_LABELS = ("stream", "incident")
-_PAGES_A_POST = 200
-# An ending is repeated for this long too, in case Alertmanager restarted before passing it on.
-_ENDING_REPEATED_FOR = 900.0
 
 
 class Alertmanager:
@@ -29,18 +22,14 @@ class Alertmanager:
     def __init__(
         self, poster: Poster, labels: Mapping[str, str], hold: float, resend: float
     ) -> None:
-        for name, value in labels.items():
-            if not re.fullmatch(r"[a-zA-Z_]\w*", name, re.ASCII) or name in _OWN_LABELS:
-                raise ValueError(f"{name!a} cannot name a label")
-            if not value or not value.isprintable():
-                raise ValueError(f"the label {name} needs a printable value, as in severity=page")
+        check_labels(labels, _OWN_LABELS)
         self._poster, self.name = poster, poster.name
         self._labels = {"alertname": "Shiftwatch", **labels}
         self._hold, self._resend, self._resend_at = hold, resend, 0.0
-        self.memory = max(hold, _ENDING_REPEATED_FOR)
+        self.memory = max(hold, ENDING_REPEATED_FOR)
 
     def deliver(self, incident: Incident) -> None:
-        self._post([incident])
+        send(self._poster, [self._page(incident)])
 
     def tend(self, progress: Progress) -> None:
         if time.monotonic() < self._resend_at:
@@ -48,42 +37,22 @@ class Alertmanager:
         now = time.time()
         incidents = progress.incidents(self.memory)
         current = [
-            one for one in incidents if self._end(one) + _ENDING_REPEATED_FOR * one.over > now
+            one for one in incidents if self._end(one) + ENDING_REPEATED_FOR * one.over > now
         ]
-        try:
-            for start in range(0, len(current), _PAGES_A_POST):
-                self._post(current[start : start + _PAGES_A_POST])
-        except Undelivered as error:
-            log.warning("open pages not sent again", to=self.name, reason=str(error))
+        send_again(self._poster, [self._page(one) for one in current])
         self._resend_at = time.monotonic() + self._resend
 
-    def _post(self, incidents: Sequence[Incident]) -> None:
-        self._poster.post([self._page(incident) for incident in incidents], ending=_API)
-
-    def _page(self, incident: Incident) -> dict[str, object]:
+    def _page(self, incident: Incident) -> Page:
         alert, end = incident.alert, self._end(incident)
         return {
             "labels": {**self._labels, "stream": alert.stream, "incident": alert.id},
-            "annotations": {
-                "summary": alert.message,
-                "kind": alert.kind,
-                "status": alert.status,
-                "severity": alert.severity,
-                "episode": alert.episode,
-                "channels": ", ".join(alert.channels),
-                "index": str(alert.index),
-                "t": repr(alert.t),
-            },
+            "annotations": annotations(alert),
             # Not the sensor's time, which may be a row number, or long past.
-            "startsAt": _clock(min(incident.opened, end)),
-            "endsAt": _clock(end),
+            "startsAt": clock(min(incident.opened, end)),
+            "endsAt": clock(end),
         }
 
     def _end(self, incident: Incident) -> float:
         if incident.over:
             return incident.revised
         return (time.time() if incident.alert.kind == "silence" else incident.revised) + self._hold
-
-
-def _clock(seconds: float) -> str:
-    return datetime.fromtimestamp(seconds, UTC).isoformat(timespec="milliseconds")

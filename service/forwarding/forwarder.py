@@ -20,7 +20,7 @@ from .retries import Retries
 DAEMON_TIMEOUT = 5.0  # seconds before an outage is logged; the waiting goes on
 _LONGEST_SLEEP = 60.0  # seconds; then the daemon is told again what is set aside
 # An incident that has not ended in this long never will: the daemon has forgotten its stream.
-_LONGEST_WAIT_FOR_AN_END = 30 * 86_400.0
+LONGEST_WAIT_FOR_AN_END = 30 * 86_400.0
 
 
 class Undelivered(Exception):
@@ -57,6 +57,10 @@ class Destination(Protocol):
         ...
 
 
+class Wanted(Protocol):
+    def admits(self, alert: Alert) -> bool: ...
+
+
 @dataclass(frozen=True)
 class Filter:
     """An empty collection lets everything through."""
@@ -83,7 +87,7 @@ class Forwarder:
     """
 
     def __init__(
-        self, destination: Destination, progress: Progress, wanted: Filter, stop: Stop
+        self, destination: Destination, progress: Progress, wanted: Wanted, stop: Stop
     ) -> None:
         self._destination, self._progress = destination, progress
         self._wanted, self._stop = wanted, stop
@@ -111,7 +115,7 @@ class Forwarder:
                 if self._retries.due and not self._stop.requested:
                     self._retry()
                 self._destination.tend(progress)
-                reporter.report(progress.waiting)
+                reporter.report(progress.waiting + progress.held_up)
 
     def _subscribe(self, control: str, key: Path | None, since: int | None) -> Subscriber | None:
         state_id, since, landmark = self._progress.place or (None, since, None)
@@ -153,7 +157,7 @@ class Forwarder:
             except Undelivered as error:
                 failures += 1
                 self._log.warning("not delivered yet", seq=alert.seq, reason=str(error))
-                reporter.report(progress.waiting)
+                reporter.report(progress.waiting + progress.held_up)
                 self._stop.sleep(max(min(error.wait, _LONGEST_SLEEP), back_off(failures)))
                 continue
             return
@@ -203,7 +207,7 @@ class Forwarder:
         awaits_more = not incident.over and (
             alert.status == "provisional" or alert.kind == "silence"
         )
-        return max(_LONGEST_WAIT_FOR_AN_END * awaits_more, self._destination.memory)
+        return max(LONGEST_WAIT_FOR_AN_END * awaits_more, self._destination.memory)
 
 
 def _place(subscriber: Subscriber) -> Place:

@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import msgspec
 
@@ -29,9 +29,20 @@ _MIGRATIONS = (
         number INTEGER PRIMARY KEY, stream TEXT, id TEXT, revision INTEGER, record BLOB NOT NULL,
         since REAL NOT NULL, UNIQUE (stream, id, revision));
     """,
+    """
+    CREATE TABLE episodes (
+        stream TEXT, id TEXT, episode BLOB NOT NULL, first_seq INTEGER NOT NULL,
+        shown_until REAL NOT NULL, forget REAL NOT NULL, PRIMARY KEY (stream, id));
+    CREATE INDEX episodes_by_forget ON episodes (forget);
+    CREATE TABLE notices (
+        number INTEGER PRIMARY KEY AUTOINCREMENT, notice BLOB NOT NULL, message INTEGER);
+    CREATE INDEX notices_by_message ON notices (message);
+    CREATE TABLE reached (message INTEGER, recipient TEXT, PRIMARY KEY (message, recipient));
+    """,
 )
 
 _decode = msgspec.json.Decoder(Alert).decode
+_Stored = TypeVar("_Stored")
 
 
 class ProgressError(Exception):
@@ -69,11 +80,11 @@ class Progress(Closing):
     """A place in the alert log, the alerts set aside, and the incidents that may need more said.
 
     The file is locked while it is open. `place` is None until one has been saved, and `waiting`
-    counts the alerts that are set aside.
+    counts the alerts that are set aside. `held_up` counts notifications that could not be sent.
     """
 
     def __init__(self, path: Path) -> None:
-        self.path = path
+        self.path, self.held_up = path, 0
         with self._explained():
             self._db = sqlite3.connect(path.absolute(), timeout=0, check_same_thread=False)
             try:
@@ -112,6 +123,16 @@ class Progress(Closing):
             row = self._db.execute(query, [number]).fetchone()
             return Refusal(row[0], _decode(row[1])) if row else None
 
+    def execute(self, statement: str, *values: object) -> list[Any]:
+        """For the modules that own a table of this file. A change needs `saving`."""
+        with self._explained():
+            return self._db.execute(statement, values).fetchall()
+
+    def decoded(self, kind: type[_Stored], query: str, *values: object) -> list[_Stored]:
+        """The first column of each row, which holds JSON."""
+        with self._explained():
+            return [msgspec.json.decode(row[0], type=kind) for row in self.execute(query, *values)]
+
     @contextmanager
     def saving(self) -> Iterator[None]:
         """Whatever is changed within it is saved together. The methods below need it."""
@@ -124,6 +145,7 @@ class Progress(Closing):
             # A log that was replaced will never end the incidents that it has not heard of.
             unheard = "json_extract(CAST(record AS TEXT), '$.seq') > ?"
             self._db.execute(f"DELETE FROM incidents WHERE {unheard}", [place.seq])
+            self._db.execute("DELETE FROM episodes WHERE first_seq > ?", [place.seq])
         self._db.execute("DELETE FROM incidents WHERE forget <= ?", (time.time(),))
         self.place = place
 

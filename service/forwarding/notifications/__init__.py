@@ -1,0 +1,1 @@
+"""Messages for people, by email, chat and the other services of Apprise."""
