@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
+from ...stream.alerts import Severity
 from ...stream.publisher import Publisher
 from ..forwarding.forwarder import DAEMON_TIMEOUT, Filter, Forwarder
 from ..forwarding.progress import Progress
@@ -15,6 +16,7 @@ from ..stopping import Stop
 from .alerts import AlertTopics
 from .link import Link
 from .readings import Readings
+from .subscriptions import Subscriptions
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,6 +25,7 @@ class Bridge:
     control: str
     topics: Sequence[str] = ()
     alerts_topic: str | None = None
+    min_severity: Severity = "info"
     client_id: str = "shiftwatch"
     position: Path = Path("shiftwatch-mqtt.db")
     key: Path | None = None
@@ -36,12 +39,14 @@ class Bridge:
                 link = stack.enter_context(Link(self.broker, self.client_id, lasting=True))
                 publisher = Publisher(self.control, key=self.key, timeout=DAEMON_TIMEOUT)
                 stack.callback(publisher.close)
-                jobs.append(partial(Readings(link, publisher, self.topics, prefix).run, stop))
+                subscriptions = Subscriptions(link, self.topics, prefix, self.position.parent)
+                jobs.append(partial(Readings(link, publisher, subscriptions).run, stop))
             if prefix is not None:
                 link = Link(self.broker, f"{self.client_id}-alerts", lasting=False)
                 destination = AlertTopics(stack.enter_context(link), prefix, stop)
                 progress = stack.enter_context(Progress(self.position))
-                forwarder = Forwarder(destination, progress, Filter(), stop)
+                wanted = Filter(min_severity=self.min_severity)
+                forwarder = Forwarder(destination, progress, wanted, stop)
                 jobs.append(partial(forwarder.run, self.control, self.key))
             with ThreadPoolExecutor() as threads:
                 running = [threads.submit(job) for job in jobs]

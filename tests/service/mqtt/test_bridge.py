@@ -8,14 +8,13 @@ import time
 from contextlib import contextmanager
 
 import pytest
-from structlog.testing import capture_logs
 
-from shiftwatch.service.logs import configure_logs
+from shiftwatch.service.forwarding.progress import Place, Progress
 from shiftwatch.stream.connection import Refused
 from shiftwatch.stream.keys import add_clients
 from shiftwatch.stream.publisher import Publisher
 from shiftwatch.stream.state.excerpt import excerpt
-from tests import peers
+from tests import alert_logs, peers
 from tests.daemons import COMMAND, DaemonThread, stepped, wait_until
 
 paho = pytest.importorskip("paho.mqtt.client", reason="needs the 'mqtt' extra")
@@ -25,19 +24,6 @@ paho = pytest.importorskip("paho.mqtt.client", reason="needs the 'mqtt' extra")
 def broker(tmp_path):
     with peers.Mosquitto(tmp_path) as broker:
         yield broker
-
-
-@pytest.fixture
-def daemon(tmp_path):
-    with DaemonThread(tmp_path, toml='[detection]\nsilence_after = "never"', max_streams=3) as one:
-        yield one
-
-
-@pytest.fixture
-def logs():
-    configure_logs()
-    with capture_logs() as records:
-        yield records
 
 
 def count(logs, event):
@@ -53,7 +39,7 @@ def bridged(broker, daemon, logs, topics=("plant/#",), **options):
         broker=broker.url, control=daemon.control, topics=topics, position=position, **options
     )
     with peers.running(bridge.run) as outcome:
-        awaited = ["subscribed"] + ["forwarding"] * ("alerts_topic" in options)
+        awaited = ["subscribed"] * bool(topics) + ["forwarding"] * ("alerts_topic" in options)
         wait_until(lambda: outcome.done() or all(count(logs[before:], e) for e in awaited))
         yield outcome
 
@@ -75,6 +61,17 @@ def turn_until(client, condition):
     while not condition():
         assert time.monotonic() < deadline
         client.loop(0.01)
+
+
+@contextmanager
+def listening(broker, heard):
+    """A device with a lasting subscription to the alerts."""
+    granted = []
+    with device(broker, "listener", heard) as listener:
+        listener.on_subscribe = lambda *_: granted.append(True)
+        listener.subscribe("out/#", 1)
+        turn_until(listener, lambda: granted)
+        yield listener
 
 
 def publish(broker, payloads, topic="plant/flow", **options):
@@ -156,11 +153,8 @@ def test_alerts_are_published_through_a_broker_restart_and_not_read_back(broker,
             publisher.send(stepped(stream, 500, 400))
         return daemon.log()
 
-    heard, granted = [], []
-    with device(broker, "listener") as listener:
-        listener.on_subscribe = lambda *_: granted.append(True)
-        listener.subscribe("out/#", 1)
-        turn_until(listener, lambda: granted)
+    with listening(broker, heard := []):
+        pass
     with bridged(broker, daemon, logs, ["#"], alerts_topic="out"):
         log = step("hall/+/#")
         wait_until(lambda: count(logs, "delivered") == len(log))
@@ -190,7 +184,9 @@ def test_the_command_logs_in_over_tls_and_keeps_the_password_to_itself(tmp_path,
         url = f"mqtts://ann:{password}@127.0.0.1:{broker.port}"
         environment = os.environ | {"SHIFTWATCH_BROKER": url, "SSL_CERT_FILE": str(certificate)}
         command = [*COMMAND, "mqtt", "--topic", "#", "--control", daemon.control]
-        return subprocess.Popen(command, env=environment, stderr=subprocess.PIPE, text=True)
+        return subprocess.Popen(
+            command, cwd=tmp_path, env=environment, stderr=subprocess.PIPE, text=True
+        )
 
     with broker, start("hush%2F1") as right, start("hush-wrong") as wrong:
         try:
@@ -203,3 +199,17 @@ def test_the_command_logs_in_over_tls_and_keeps_the_password_to_itself(tmp_path,
     assert "subscribed" in said
     assert "refused the connection: not authorized" in refusal
     assert "hush" not in said + refusal
+
+
+def test_only_alerts_of_the_severity_asked_for_are_published(broker, logs, tmp_path):
+    alert_logs.append(tmp_path / "state", alert_logs.GRADED)
+    with Progress(tmp_path / "position.db") as progress, progress.saving():
+        progress.advance(Place(None, 0))
+    heard = []
+    with (
+        DaemonThread(tmp_path) as daemon,
+        listening(broker, heard) as listener,
+        bridged(broker, daemon, logs, alerts_topic="out", min_severity="critical"),
+    ):
+        turn_until(listener, lambda: len(heard) >= 2)
+    assert [record["seq"] for _, record in heard] == alert_logs.SEQS_AT["critical"]
