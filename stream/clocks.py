@@ -7,8 +7,22 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from .batch import Batch
+
 # Given the stream of each row that came without a time, returns their times.
 Stamp = Callable[[list[str]], Sequence[float] | NDArray[np.float64]]
+
+
+def unstamped(streams: list[str]) -> NDArray[np.float64]:
+    """Leaves the times NaN, for `stamp_untimed` to fill in once the rows are sure to be taken."""
+    return np.full(len(streams), np.nan)
+
+
+def stamp_untimed(batch: Batch, stamp: Stamp) -> None:
+    untimed = np.flatnonzero(np.isnan(batch.t))
+    if len(untimed):
+        runs = np.searchsorted(batch.lengths.cumsum(), untimed, side="right")
+        batch.t[untimed] = stamp([batch.streams[run] for run in runs.tolist()])
 
 
 class ArrivalClock:

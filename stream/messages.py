@@ -16,18 +16,19 @@ from msgspec import UNSET, Meta, Struct, UnsetType
 from numpy.typing import NDArray
 
 from .batch import EVENTS, SINGLE, Batch, Channels
-from .clocks import Stamp
+from .clocks import Stamp, stamp_untimed
 
 MAX_NAME_LENGTH = 256
 MAX_CHANNELS = 256
 MAX_LIST_LENGTH = 1_000_000
+LATEST_SECONDS = 1e19
 
 # Plain readings are decoded this many at a time. Trying costs an exception where they end, so
 # after fewer than the second number, the third number of frames are read the general way.
 _PLAIN_AT_ONCE, _WORTH_TRYING, _OTHERS_AT_ONCE = 512, 4, 64
 _PACKED_AT_ONCE = 512  # rows, while their numbers are still in the processor's cache
 
-_Seconds = Annotated[float, Meta(ge=-1e19, le=1e19)]  # the bounds keep NaN and infinity out
+_Seconds = Annotated[float, Meta(ge=-LATEST_SECONDS, le=LATEST_SECONDS)]  # so not NaN or infinity
 _Cell = float | None
 _T = TypeVar("_T")
 _List = Annotated[list[_T], Meta(max_length=MAX_LIST_LENGTH)]
@@ -90,10 +91,7 @@ def decode(
                 rejected.append(Rejection(position, explain(error)))
             position += 1
     batch = columns.batch()
-    untimed = np.flatnonzero(np.isnan(batch.t))
-    if len(untimed):
-        runs = np.searchsorted(batch.lengths.cumsum(), untimed, side="right")
-        batch.t[untimed] = stamp([batch.streams[run] for run in runs.tolist()])
+    stamp_untimed(batch, stamp)
     return Decoded(batch, rejected)
 
 

@@ -18,7 +18,7 @@ from benchmarks.speed.figures import print_part
 from benchmarks.tables import print_table
 
 PARTS = ["throughput", "online", "samplers", "latency", "streams", "age", "burst", "workers"]
-PARTS += ["replaying", "start", "compiling"]
+PARTS += ["lines", "replaying", "start", "compiling"]
 
 
 def main() -> None:

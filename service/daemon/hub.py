@@ -5,6 +5,7 @@ import time
 from collections import Counter, deque
 from collections.abc import Callable, Container
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Self
 
@@ -18,6 +19,7 @@ from ..logs import LimitedLog
 from ..settings import DAY, MEGABYTE, DaemonSettings
 from .commits import Commits
 from .control import Control, Fields, Reply, Request, failure
+from .inbox import Inbox
 from .intake import Intake
 from .outlet import Outlet
 from .quotas import Producers, StreamQuota
@@ -69,6 +71,7 @@ class Hub:
             stack.callback(self.commits.close)
             self._resources = stack.pop_all()
         self.endpoints = sockets.endpoints
+        self.inbox = Inbox(self.wakeup.ring)
         self._intake = Intake(self._largest, self._producers, streams, self.counters, self.log)
         self._control = Control(
             sockets.control, self._largest, sockets.may_write, self._intake.reject
@@ -96,7 +99,7 @@ class Hub:
         They are in the open group already. To `hold` is to take none, so that producers wait.
         """
         hold = hold or self.commits.congested
-        if not hold and (self._waiting or self._early_syncs):
+        if not hold and (self._waiting or self._early_syncs or self.inbox):
             wait = 0
         watched = self._watched_if_held if hold else self._watched
         timeout = math.ceil(1000 * min(wait, self.commits.due_in()))
@@ -113,6 +116,7 @@ class Hub:
             self._turn_everyone_away(self.commits.trouble)
             return None
         batches = [] if hold else [*self._read_feeds(ready), *self._take_waiting()]
+        batches += self._take_deliveries() if self.inbox and not hold else []
         if not (batches := [batch for batch in batches if len(batch)]):
             return None
         self.commits.add(batch := concatenate(batches))
@@ -205,6 +209,17 @@ class Hub:
                 self._control.reply(request.sender, reply)
         return batches
 
+    def _take_deliveries(self) -> list[Batch]:
+        batches: list[Batch] = []
+        for delivery, answer in self.inbox.take():
+            reply, batch, _ = self._intake.judge_delivery(delivery)
+            if batch:
+                batches.append(batch)
+                self.commits.when_durable(partial(_answer, answer, reply))
+            else:
+                answer(reply)
+        return batches
+
     def _turn_everyone_away(self, trouble: str) -> None:
         for request in (*self._waiting, *(sync for _, sync in self._early_syncs), *self.syncs):
             self._control.reply(request.sender, failure(trouble, retry=True))
@@ -214,12 +229,8 @@ class Hub:
         self._waiting_bytes = 0
 
     def _reply_when_durable(self, request: Request, reply: Reply) -> None:
-        sender = request.sender
-
-        def answer(trouble: str | None) -> None:
-            self._control.reply(sender, failure(trouble, retry=True) if trouble else reply)
-
-        self.commits.when_durable(answer)
+        send = partial(self._control.reply, request.sender)
+        self.commits.when_durable(partial(_answer, send, reply))
 
     def _alerts(self, request: Fields) -> Reply:
         page = self.store.reader.alerts(request.since, min(request.limit, _MOST_ALERTS))
@@ -229,6 +240,10 @@ class Hub:
             "state_id": self.store.ledger.state_id,
             "endpoint": self.endpoints["alerts"],
         }
+
+
+def _answer(send: Callable[[Reply], None], reply: Reply, trouble: str | None) -> None:
+    send(failure(trouble, retry=True) if trouble else reply)
 
 
 def _size(request: Request) -> int:

@@ -8,10 +8,11 @@ import zmq
 
 from ...stream import messages
 from ...stream.batch import Batch
-from ...stream.clocks import ArrivalClock
+from ...stream.clocks import ArrivalClock, stamp_untimed
 from ...stream.regroup import keep_runs
 from ..logs import LimitedLog
 from .control import Fields, Reply, failure, too_large
+from .inbox import Delivery
 from .quotas import ProducerChanges, Producers, StreamQuota
 
 # One read is a millisecond or two of work: enough to make rows cheap, too little to delay alerts.
@@ -97,6 +98,21 @@ class Intake:
         self._counters["received"] += len(batch)
         return Verdict({"ok": True, "seq": seq}, batch, self._producers.advance(name, now))
 
+    def judge_delivery(self, delivery: Delivery) -> Verdict:
+        """The reply names any faults; the batch is what is taken all the same."""
+        batch, quota, faults = delivery.batch, self._streams, list[str]()
+        if delivery.rejected:
+            self._counters["rejected"] += delivery.rejected
+            self._log.warning("message rejected", reason=delivery.reason)
+            faults.append(delivery.reason)
+        if quota and delivery.all_or_none and quota.admit(batch.streams, all_or_none=True):
+            return self._refuse(_no_room(quota))
+        stamp_untimed(batch, self._clock)
+        kept = self._admitted(batch)
+        if quota and len(kept) < len(batch):
+            faults.append(_no_room(quota))
+        return Verdict(failure("; ".join(faults)) if faults else {"ok": True}, kept)
+
     def reject(self, reason: str, **context: object) -> None:
         self._counters["rejected"] += 1
         self._log.warning("message rejected", reason=reason, **context)
@@ -116,6 +132,9 @@ class Intake:
         batch, rejected = messages.decode(frames, self._clock, topics)
         for position, reason in rejected:
             self.reject(reason, begins=frames[position][:80].decode(errors="backslashreplace"))
+        return self._admitted(batch)
+
+    def _admitted(self, batch: Batch) -> Batch:
         self._counters["received"] += len(batch)
         if self._streams and (left_out := self._streams.admit(batch.streams, all_or_none=False)):
             kept = keep_runs(batch, [name not in left_out for name in batch.streams])

@@ -48,7 +48,7 @@ class Health(NamedTuple):
 class Daemon:
     """Claims the state folder and the sockets when made; `run` does the rest until `stop`.
 
-    `stop`, `call`, `status`, `health` and `reader` are safe to use from any thread.
+    `stop`, `call`, `status`, `health`, `reader` and `inbox` are safe to use from any thread.
     """
 
     def __init__(self, settings: Settings) -> None:
@@ -61,6 +61,7 @@ class Daemon:
         self._hub.handlers |= {"status": lambda _: self._fresh_status(), "streams": self._streams}
         self.endpoints: dict[str, str] = self._hub.endpoints
         self.reader: StateReader = self._hub.store.reader
+        self.inbox = self._hub.inbox
         self.started = threading.Event()
         self._stopping = False
         self._calls: deque[tuple[Callable[[Engine], Any], Future[Any]]] = deque()

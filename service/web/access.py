@@ -32,7 +32,12 @@ class Access:
         if token and not _TOKEN.fullmatch(token):
             raise SettingsError(f"{TOKEN_VARIABLE} needs 16 or more ASCII characters, and no space")
         self._token = token.encode() if token else None
-        self._names = {"localhost", host, *(_split(name)[0] for name in names)} - {""}
+        self._listed = {_split(name)[0] for name in names} - {""}
+        self._names = {"localhost", host, *self._listed}
+
+    @property
+    def has_token(self) -> bool:
+        return self._token is not None
 
     def knows_host(self, header: str) -> bool:
         """Another site can point its own name at this machine, but it cannot own an address."""
@@ -44,8 +49,15 @@ class Access:
         except ValueError:
             return False
 
+    def knows_origin(self, origin: str, host: str) -> bool:
+        """Whether a browser asks for a page of this server, perhaps by a proxy's listed name."""
+        scheme, _, authority = origin.strip().lower().partition("://")
+        name, port = _split(authority)
+        ours = authority == host.strip().lower() or (name in self._listed and port is None)
+        return scheme in ("http", "https") and ours
+
     def admits(self, authorization: str) -> bool:
-        """Programs send the token as a bearer's, and browsers as the password of any user."""
+        """The token comes after "Bearer", or InfluxDB's "Token", or as any user's password."""
         if self._token is None:
             return True
         scheme, _, credentials = authorization.partition(" ")
@@ -55,7 +67,7 @@ class Access:
                 offered = base64.b64decode(offered).partition(b":")[2]
             except ValueError:
                 return False
-        elif scheme.lower() != "bearer":
+        elif scheme.lower() not in ("bearer", "token"):
             return False
         return hmac.compare_digest(offered, self._token)
 

@@ -3,7 +3,6 @@
 from functools import cached_property
 from http import HTTPStatus
 from typing import NamedTuple
-from urllib.parse import parse_qsl
 
 from prometheus_client import generate_latest
 
@@ -26,6 +25,9 @@ class Response(NamedTuple):
     policy: str = "default-src 'none'"
 
 
+NO_CONTENT = Response(b"", "text/plain", HTTPStatus.NO_CONTENT)
+
+
 def plain(status: HTTPStatus, text: str) -> Response:
     return Response(f"{text}\n".encode(errors="replace"), "text/plain; charset=utf-8", status)
 
@@ -34,10 +36,9 @@ class Site:
     def __init__(self, daemon: Daemon, settings: Settings) -> None:
         self._daemon, self._live, self._metrics = daemon, Live(daemon, settings), registry(daemon)
 
-    def get(self, target: str) -> Response:
-        path, _, query = target.partition("?")
+    def get(self, path: str, query: dict[str, str]) -> Response:
         try:
-            return self._route(path, dict(parse_qsl(query)))
+            return self._route(path, query)
         except Busy:
             if not (health := self._daemon.health()).ok:
                 trouble = f"The daemon cannot do its job: {health.reason}."
@@ -53,6 +54,8 @@ class Site:
             case "/healthz":
                 ok, reason = self._daemon.health()
                 return plain(HTTPStatus.OK if ok else HTTPStatus.SERVICE_UNAVAILABLE, reason)
+            case "/ping":  # as InfluxDB's clients test a connection
+                return NO_CONTENT
             case "/metrics":
                 return Response(generate_latest(self._metrics), _METRICS_TYPE)
             case "/page/overview":

@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import IO
 
+from ..gzipped import inflated
 from .errors import FileError
 
 # Large enough to make the cost per chunk small, and small enough for its cells to stay in cache.
@@ -107,17 +108,11 @@ class Source:
         return bool(ready)
 
     def _inflated(self, chunks: Iterator[bytes]) -> Iterator[bytes]:
-        inflater = zlib.decompressobj(wbits=31)
         try:
-            for chunk in chunks:
-                while chunk:
-                    if inflater.eof:  # gzip files may be laid end to end
-                        inflater = zlib.decompressobj(wbits=31)
-                    yield inflater.decompress(chunk, CHUNK_BYTES)
-                    chunk = inflater.unused_data or inflater.unconsumed_tail
+            whole = yield from inflated(chunks, CHUNK_BYTES)
         except zlib.error as error:
             raise FileError(f"the gzip data is damaged ({error})") from None
-        if not inflater.eof and not self.live:
+        if not whole and not self.live:
             raise FileError("the gzip data is cut short")
 
 
