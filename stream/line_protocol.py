@@ -20,7 +20,7 @@ PRECISIONS = {"ns": 10**9, "n": 10**9, "us": 10**6, "u": 10**6, "ms": 10**3, "s"
 PRECISIONS |= {"m": 1 / 60, "h": 1 / 3600}
 
 _POINTS_AT_ONCE = 500  # as dicts they take a hundred times the memory of their text
-_LONGEST_TEXT = 1 << 16  # as in InfluxDB
+LONGEST_TEXT = 1 << 16  # as in InfluxDB
 # A series, and then anything in which each line end is within a field's quotes.
 _SEVERAL_LINES = re.compile(r'(?:\\.|[^ \n])++ (?:="(?:\\.|[^"])*+"|\\.|[^\n])*+(?=\n|$)')
 _UNREADABLE = (LineFormatError, ValueError)
@@ -80,7 +80,7 @@ def points(text: str, faults: Faults) -> Iterator[tuple[int, _Point]]:
 
 def _with_line_ends(text: str, start: int) -> tuple[_Point | None, int]:
     """A point whose quoted text runs over several lines, and where it ends."""
-    if whole := _SEVERAL_LINES.match(text, start, start + _LONGEST_TEXT):
+    if whole := _SEVERAL_LINES.match(text, start, start + LONGEST_TEXT):
         with suppress(*_UNREADABLE):
             return parse_line(whole[0]), whole.end()
     return None, 0

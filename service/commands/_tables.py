@@ -19,7 +19,7 @@ from ._shared import fail
 FilesArgument = Annotated[
     list[str],
     typer.Argument(
-        metavar="FILE...", help="CSV, JSON Lines, Parquet or xlsx files; - is standard input."
+        metavar="FILE...", help="CSV, JSON, line protocol, Parquet or xlsx; - is standard input."
     ),
 ]
 
@@ -27,11 +27,11 @@ _SEPARATOR_WORDS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semic
 _CHOICES = {"decimal": (".", ","), "time_unit": get_args(TimeUnit)}
 
 
-def _option(field: str, kind: Any, flags: str, help: str, **more: Any) -> inspect.Parameter:
+def _option(
+    field: str, kind: Any, flags: str, help: str, panel: str = "Reading files", **more: Any
+) -> inspect.Parameter:
     flag, _, metavar = flags.partition(" ")
-    option = typer.Option(
-        flag, help=help, metavar=metavar or None, rich_help_panel="Reading files", **more
-    )
+    option = typer.Option(flag, help=help, metavar=metavar or None, rich_help_panel=panel, **more)
     annotation = Annotated[kind | None, option]
     return inspect.Parameter(
         field, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
@@ -78,21 +78,41 @@ _OPTIONS = [
     _option("timezone", str, "--timezone ZONE", "Of times that name none; otherwise UTC."),
     _option("newest_first", bool, "--newest-first/--oldest-first", "The order of the rows."),
 ]
+_payload_option = functools.partial(_option, panel="Reading payloads")
+_PAYLOAD_OPTIONS = [
+    _payload_option(
+        "stream_columns",
+        list[str],
+        "--stream-field FIELD",
+        "Tells devices on one topic apart: each is the stream TOPIC/VALUE. Repeatable.",
+    ),
+    _payload_option("day_first", bool, "--day-first/--month-first", "How to read 01/02/2024."),
+    _payload_option("timezone", str, "--timezone ZONE", "Of times that name none; otherwise UTC."),
+]
 
 
 def reads_files(command: Callable[..., None]) -> Callable[..., None]:
     """Turns a command's `reading` parameter into the options above, and bad files into exit 2."""
+    return _with_reading(command, _OPTIONS)
 
+
+def reads_payloads(command: Callable[..., None]) -> Callable[..., None]:
+    return _with_reading(command, _PAYLOAD_OPTIONS)
+
+
+def _with_reading(
+    command: Callable[..., None], options: list[inspect.Parameter]
+) -> Callable[..., None]:
     @functools.wraps(command)
     def with_options(**arguments: Any) -> None:
-        reading = _read_options({option.name: arguments.pop(option.name) for option in _OPTIONS})
+        reading = _read_options({option.name: arguments.pop(option.name) for option in options})
         try:
             command(**arguments, reading=reading)
         except FileError as error:
             fail(error)
 
     own = [p for p in inspect.signature(command).parameters.values() if p.name != "reading"]
-    signature = inspect.Signature([*own, *_OPTIONS])
+    signature = inspect.Signature([*own, *options])
     vars(with_options)["__signature__"] = signature
     with_options.__annotations__ = {p.name: p.annotation for p in signature.parameters.values()}
     return with_options
@@ -100,9 +120,10 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
 
 def _read_options(given: dict[str, Any]) -> ReadOptions:
     given = {field: tuple(v) if isinstance(v, list) else v for field, v in given.items()}
-    given["separator"] = _SEPARATOR_WORDS.get(given["separator"], given["separator"])
+    if separator := given.get("separator"):
+        given["separator"] = _SEPARATOR_WORDS.get(separator, separator)
     for field, choices in _CHOICES.items():
-        if given[field] not in (None, *choices):
+        if given.get(field) not in (None, *choices):
             fail(f"--{field.replace('_', '-')} is one of: {' '.join(choices)}")
     try:
         return ReadOptions(**{field: value for field, value in given.items() if value is not None})

@@ -6,11 +6,15 @@ from typing import Annotated
 import typer
 
 from ...stream import protocol
+from ...stream.files import ReadOptions
 from ._client import ControlOption, KeyOption, talking_to_daemon
 from ._shared import fail, require
+from ._tables import reads_payloads
 
 
+@reads_payloads
 def mqtt(
+    reading: ReadOptions,
     broker: Annotated[
         str,
         typer.Option(
@@ -54,6 +58,7 @@ def mqtt(
         broker=broker,
         control=control,
         topics=topic or (),
+        reading=reading,
         alerts_topic=alerts_topic,
         client_id=client_id,
         position=position,

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
+from ...stream.files import ReadOptions
 from ...stream.publisher import Publisher
 from ..forwarding.forwarder import DAEMON_TIMEOUT, Filter, Forwarder
 from ..forwarding.progress import Progress
@@ -22,6 +23,7 @@ class Bridge:
     broker: str = field(repr=False)
     control: str
     topics: Sequence[str] = ()
+    reading: ReadOptions | None = None
     alerts_topic: str | None = None
     client_id: str = "shiftwatch"
     position: Path = Path("shiftwatch-mqtt.db")
@@ -36,7 +38,8 @@ class Bridge:
                 link = stack.enter_context(Link(self.broker, self.client_id, lasting=True))
                 publisher = Publisher(self.control, key=self.key, timeout=DAEMON_TIMEOUT)
                 stack.callback(publisher.close)
-                jobs.append(partial(Readings(link, publisher, self.topics, prefix).run, stop))
+                readings = Readings(link, publisher, self.topics, prefix, self.reading)
+                jobs.append(partial(readings.run, stop))
             if prefix is not None:
                 link = Link(self.broker, f"{self.client_id}-alerts", lasting=False)
                 destination = AlertTopics(stack.enter_context(link), prefix, stop)

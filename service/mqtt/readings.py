@@ -12,12 +12,13 @@ from paho.mqtt.reasoncodes import ReasonCode
 from ...stream.batch import Batch
 from ...stream.clocks import ArrivalClock
 from ...stream.connection import Refused, Unreachable
+from ...stream.files import ReadOptions
 from ...stream.publisher import Publisher
 from ...stream.regroup import concatenate
 from ..logs import LimitedLog, log
 from ..stopping import Stop
 from .link import BrokerError, Link
-from .payloads import to_batch
+from .payloads import Payloads
 from .topics import check_filter
 
 _MESSAGES_A_BATCH = 1000
@@ -38,11 +39,17 @@ class Readings:
     """One batch is with the daemon at a time, and what arrives meanwhile makes up the next."""
 
     def __init__(
-        self, link: Link, publisher: Publisher, filters: Sequence[str], ignore: str | None = None
+        self,
+        link: Link,
+        publisher: Publisher,
+        filters: Sequence[str],
+        ignore: str | None = None,
+        reading: ReadOptions | None = None,
     ) -> None:
         for text in filters:
             check_filter(text)
         self._link, self._publisher, self._filters, self._ignore = link, publisher, filters, ignore
+        self._payloads = Payloads(reading)
         self._waiting: deque[_Receipt] = deque()
         self._sent: list[_Receipt] = []
         self._number, self._limit = 0, _MESSAGES_A_BATCH
@@ -109,7 +116,7 @@ class Readings:
             topic = message.topic
             if not self._wanted(topic):
                 return None
-            return to_batch(topic, bytes(message.payload), self._clock)
+            return self._payloads.to_batch(topic, bytes(message.payload), self._clock)
         except ValueError as error:
             self._log.warning("message rejected", topic=topic and topic[:256], reason=str(error))
             return None

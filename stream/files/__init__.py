@@ -1,4 +1,4 @@
-"""Observations to and from files: tables as people save them, and JSON Lines."""
+"""Observations to and from files: tables as people save them, JSON, and line protocol."""
 
 from .errors import FileError
 from .options import ReadOptions

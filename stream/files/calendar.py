@@ -11,14 +11,26 @@ from numpy.typing import NDArray
 SECOND = 1_000_000
 DAY = 86_400 * SECOND
 
-_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
-_MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]{{0,6}}"
+MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+_MONTH = rf"(?:{'|'.join(MONTHS)})[a-z]{{0,6}}"
 # Hours east of Greenwich. Names with two meanings, such as CST and IST, are left out.
-_ZONES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "eet": 2}
-_ZONES |= {"eest": 3, "jst": 9, "est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
+ZONES: dict[str, float] = {
+    "z": 0,
+    "utc": 0,
+    "gmt": 0,
+    "wet": 0,
+    "west": 1,
+    "cet": 1,
+    "cest": 2,
+    "eet": 2,
+}
+ZONES |= {"eest": 3, "jst": 9, "est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
+ZONES |= {"mez": 1, "mesz": 2, "msk": 3, "sast": 2, "sgt": 8, "hkt": 8, "kst": 9, "awst": 8}
+ZONES |= {"acst": 9.5, "acdt": 10.5, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13, "hst": -10}
+ZONES |= {"akst": -9, "akdt": -8}
 _CLOCK = re.compile(
     r"(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?\s*(?:([ap])\.?m\.?)?"
-    rf"\s*({'|'.join(_ZONES)})?\s*(?:([+-])(\d\d?):?(\d\d)?)?(?:\[[\w/+-]+\])?",
+    rf"\s*({'|'.join(ZONES)})?\s*(?:([+-])(\d\d?):?(\d\d)?)?(?:\[[\w/+-]+\])?",
     re.IGNORECASE,
 )
 _DATES = [
@@ -68,6 +80,20 @@ def day_and_month(cell: str) -> tuple[int, int] | None:
     return (int(fields["first"]), int(fields["second"])) if "first" in fields else None
 
 
+def puts_day_first(cell: str) -> bool | None:
+    """The order of day and month, if this date alone settles it."""
+    if not (numbers := day_and_month(cell)):
+        return None
+    dotted = f"{numbers[0]}." in cell.strip()[:4]  # no country writes the month first with dots
+    return numbers[1] <= 12 if dotted or max(numbers) > 12 else None
+
+
+def full_year(digits: str) -> int:
+    """Two digits stand for 1969 to 2068, as POSIX has it."""
+    year = int(digits)
+    return year + (1900 if year >= 69 else 2000) if len(digits) == 2 else year
+
+
 def read_moment(cell: str, day_first: bool | None) -> int:
     """The time since the epoch. Raises ValueError with the cause."""
     day, _, clock = cell.partition(" ")
@@ -87,7 +113,7 @@ def read_clock(cell: str) -> int:
     if int(minute) > 59 or int(second or 0) > 60 or seconds > 86_400 or (half and int(hour) > 12):
         raise ValueError("there is no such time of day")
     east = 3600 * int(east_hours or 0) + 60 * int(east_minutes or 0)
-    east = int(f"{sign}{east}") if sign else 3600 * _ZONES.get(zone.lower(), 0)
+    east = int(f"{sign}{east}") if sign else int(3600 * ZONES.get(zone.lower(), 0))
     return (seconds - east) * SECOND + int(fraction[:6].ljust(6, "0"))
 
 
@@ -136,10 +162,8 @@ def _read_date(text: str, day_first: bool | None) -> int:
         day, month = (fields["first"], fields["second"])[:: 1 if day_first else -1]
     else:
         day, month = fields.get("day", "1"), fields["month"]
-    year = int(fields["year"])
-    if len(fields["year"]) == 2:
-        year += 1900 if year >= 69 else 2000  # as POSIX has it
-    number = int(month) if month.isdigit() else _MONTHS.index(month[:3].lower()) + 1
+    year = full_year(fields["year"])
+    number = int(month) if month.isdigit() else MONTHS.index(month[:3].lower()) + 1
     try:
         return (date(year, number, int(day)).toordinal() - _EPOCH) * DAY
     except ValueError:

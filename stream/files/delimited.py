@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from .cells import Kind, kind_of
 from .errors import FileError
-from .grid import Block, Row, Shape, squared
+from .grid import Block, Row, Shape
 from .options import ReadOptions
 from .text import Text
 
@@ -25,6 +25,7 @@ _DECLARATION = re.compile(r'"?sep=(.)"?', re.IGNORECASE)
 
 class Delimited:
     header_line: int | None = None
+    is_sparse = False
 
     def __init__(self, text: Text, options: ReadOptions) -> None:
         self._text = text
@@ -35,20 +36,24 @@ class Delimited:
         between = SEPARATORS.get(self._separator, repr(self._separator))
         self.description = "one column" if self._separator == ONE_COLUMN else between
 
-    def rows(self) -> Iterator[Row]:
-        splitter = _Splitter(self._separator)
-        for line, piece in self._text.pieces(peek=True):
-            yield from splitter.rows(line, piece)
+    @property
+    def live(self) -> bool:
+        return self._text.live
 
-    def blocks(self, shape: Shape, *, peek: bool) -> Iterator[Block]:
+    def rows(self) -> Iterator[Row]:
+        return chain.from_iterable(self.rows_by_piece(peek=True))
+
+    def rows_by_piece(self, *, peek: bool) -> Iterator[Iterator[Row]]:
         splitter = _Splitter(self._separator)
         for line, piece in self._text.pieces(peek=peek):
-            if block := splitter.plain_block(line, piece, shape):
-                yield block
-            else:
-                yield from squared(splitter.rows(line, piece), shape)
-        if splitter.unfinished and not peek:
-            raise FileError("a quote opens here and never closes", splitter.unfinished_line)
+            yield splitter.rows(line, piece)
+        splitter.finish(peek)
+
+    def pieces(self, shape: Shape, *, peek: bool) -> Iterator[Block | list[Row]]:
+        splitter = _Splitter(self._separator)
+        for line, piece in self._text.pieces(peek=peek):
+            yield splitter.plain_block(line, piece, shape) or list(splitter.rows(line, piece))
+        splitter.finish(peek)
 
 
 class _Splitter:
@@ -76,6 +81,10 @@ class _Splitter:
                 start = reader.line_num
         except csv.Error as error:
             raise FileError(f"{error}; is a quote left open?", first + start) from None
+
+    def finish(self, peek: bool) -> None:
+        if self.unfinished and not peek:
+            raise FileError("a quote opens here and never closes", self.unfinished_line)
 
     def plain_block(self, first: int, piece: str, shape: Shape) -> Block | None:
         """The piece split at one stroke, if every line is one row of the full width."""

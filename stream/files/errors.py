@@ -1,5 +1,7 @@
 """What is wrong with a file, and where."""
 
+from collections.abc import Mapping
+
 
 class FileError(ValueError):
     """The file cannot be read, or could be read in two ways. `line` counts from 1."""
@@ -18,6 +20,7 @@ def quoted(text: str) -> str:
     return repr(text if len(text) <= 40 else text[:40] + "...")
 
 
-def listed(names: list[str], most: int = 8) -> str:
+def listed(names: list[str], most: int = 8, details: Mapping[str, str] | None = None) -> str:
     more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(map(quoted, names[:most])) + more
+    after = {name: f" ({detail})" for name, detail in (details or {}).items() if detail}
+    return ", ".join(quoted(name) + after.get(name, "") for name in names[:most]) + more

@@ -21,6 +21,9 @@ class Block(NamedTuple):
     lines: Sequence[int]
     columns: Sequence[Sequence[str]]
 
+    def row(self, index: int) -> Row:
+        return Row(self.lines[index], [column[index] for column in self.columns])
+
     def rows(self) -> Iterator[Row]:
         for line, *cells in zip(self.lines, *self.columns, strict=True):
             yield Row(line, cells)
@@ -43,12 +46,20 @@ class Grid(Protocol):
     description: str
     separator: str | None  # None where numbers are stored as numbers
     header_line: int | None  # where the format itself fixes it
+    is_sparse: bool  # whether its streams have different channels
+
+    @property
+    def live(self) -> bool:
+        """Whether more rows may still arrive."""
+        ...
 
     def rows(self) -> Iterator[Row]:
         """A look at the rows from the top, as they are."""
         ...
 
-    def blocks(self, shape: Shape, *, peek: bool) -> Iterator[Block]: ...
+    def pieces(self, shape: Shape, *, peek: bool) -> Iterator[Block | list[Row]]:
+        """The data: as a block where its rows are known to fit, and otherwise as they are."""
+        ...
 
 
 def squared(rows: Iterable[Row], shape: Shape) -> Iterator[Block]:

@@ -1,12 +1,12 @@
 """Finding a table's header and its first row of data, among titles, remarks and units."""
 
 import re
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
-from . import names
+from . import names, units
 from .cells import Kind, kind_of, kind_of_column
 from .errors import FileError
 from .grid import Row, is_blank, is_remark
@@ -15,14 +15,36 @@ from .grid import Row, is_blank, is_remark
 SEARCHED_ROWS, BODY_ROWS = 200, 20
 _UNIT = re.compile(r"[(\[].*[)\]]|.{0,4}[°%/].{0,4}|TS|k?(Pa|Wh?|Hz)|m?(bar|[VAs])|rpm|psi|ppm")
 
+_COMMENT = re.compile(r"(#+|//|[%;!](?= |$)) ?((columns?|fields|header|units): ?)?", re.IGNORECASE)
+
 
 class Header(NamedTuple):
-    """`names` has an empty one for each column without a name; `line` is 0 with no header."""
+    """`names` has an empty one for each column without a name; `line` is 0 with no header.
+
+    `preamble` is the rows above it and `captions` those between it and the data. `kinds` is what
+    the data mostly holds in each column.
+    """
 
     names: list[str]
     line: int
     first_data_line: int
-    skipped: list[int]
+    preamble: Sequence[Row] = ()
+    captions: Sequence[Row] = ()
+    kinds: Sequence[Kind] = ()
+
+    @property
+    def skipped(self) -> list[int]:
+        return [row.line for row in (*self.preamble, *self.captions)]
+
+    def headings(self, position: int) -> list[str]:
+        """A column's name, and what stands under it."""
+        rows = (_names(row, len(self.names)) for row in self.captions)
+        return [self.names[position], *(row[position] for row in rows if len(row) > position)]
+
+    def unit(self, position: int) -> str:
+        name, *below = self.headings(position)
+        given = [cell.strip("()[] ") for cell in below if _is_unit(cell)]
+        return units.split_title(name)[1] or next(iter(given), "")
 
 
 def find_header(rows: Iterator[Row], given_line: int | None) -> Header:
@@ -37,7 +59,7 @@ def find_header(rows: Iterator[Row], given_line: int | None) -> Header:
         return _header_at(top[0].line, iter(top))
     width = max(widths, key=lambda width: (widths[width], width))
     body = [row for row in body if len(row.cells) == width]
-    kinds = [kind_of_column([row.cells[column] for row in body]) for column in range(width)]
+    kinds = _kinds_of_columns(body, width)
     valued = [column for column, kind in enumerate(kinds) if kind >= Kind.NUMBER]
     # Export details can look like data, but not above a header that is plainly one.
     plain = next((i for i, row in enumerate(top) if _is_plain_header(row, valued)), 0)
@@ -48,28 +70,47 @@ def find_header(rows: Iterator[Row], given_line: int | None) -> Header:
     if given_line == 0 or not candidates:
         data = (row for row in top if len(row.cells) == width and holds_values(row))
         first = next(data).line
-        return Header([""] * width, 0, first, [row.line for row in top if row.line < first])
+        return Header([""] * width, 0, first, [r for r in top if r.line < first], (), kinds)
     header = max(candidates, key=lambda row: _likeness_to_header(row, valued))
     below = (row for row in top if row.line > header.line and not _is_caption(row, width))
     first = next((row.line for row in below), top[-1].line + 1)
-    skipped = [row.line for row in top if row.line < first and row is not header]
-    return Header(_names(header, body), header.line, first, skipped)
+    preamble = [row for row in top if row.line < header.line]
+    captions = [row for row in top if header.line < row.line < first]
+    found = _names(header, width)
+    if len(found) + 1 == width and all(map(_is_row_name, body)):
+        found = ["", *found]  # R writes no name above its row names
+    kinds = _opening_kinds([row for row in top if row.line >= first], len(found))
+    return Header(found, header.line, first, preamble, captions, kinds)
 
 
 def _header_at(line: int, rows: Iterator[Row]) -> Header:
+    above: deque[Row] = deque(maxlen=SEARCHED_ROWS)
     for row in rows:
         if row.line == line:
-            return Header(_names(row, []), line, line + 1, [])
+            width = len(row.cells)
+            kinds = _opening_kinds(list(islice(rows, 2 * BODY_ROWS)), width)
+            return Header(_names(row, width), line, line + 1, list(above), (), kinds)
+        above.append(row)
     raise FileError("there is no header on this line", line)
 
 
-def _names(header: Row, body: Sequence[Row]) -> list[str]:
+def _kinds_of_columns(rows: list[Row], width: int) -> list[Kind]:
+    return [kind_of_column([r.cells[n] for r in rows if len(r.cells) > n]) for n in range(width)]
+
+
+def _opening_kinds(data: list[Row], width: int) -> list[Kind]:
+    """Of the first rows only, since the rest of a short table may be its footer."""
+    return _kinds_of_columns(data[: min(BODY_ROWS, (len(data) + 1) // 2)], width)
+
+
+def _names(header: Row, width: int) -> list[str]:
+    """The cells without the mark that makes the line a comment, as in "# Columns: t value"."""
     found = list(map(names.tidy, header.cells))
-    if found[0] == "#" and body and len(found) > len(body[0].cells):  # "# t value"
-        return found[1:]
-    found[0] = found[0].removeprefix("# ")
-    if body and len(found) + 1 == len(body[0].cells) and all(_is_row_name(row) for row in body):
-        return ["", *found]  # R writes no name above its row names
+    for cells in (2, 1):
+        if len(found) - cells >= width and _COMMENT.fullmatch(" ".join(found[:cells])):
+            return found[cells:]
+    if (mark := _COMMENT.match(found[0])) and found[0][mark.end() :][:1].isalpha():
+        found[0] = found[0][mark.end() :]
     return found
 
 
@@ -114,9 +155,16 @@ def _could_be_header(row: Row, valued: list[int]) -> bool:
 def _likeness_to_header(row: Row, valued: list[int]) -> tuple[int, ...]:
     cells = [cell.strip() for cell in row.cells if cell.strip()]
     wordy = sum(kind_of(cell) == Kind.TEXT for cell in cells) == len(cells)
-    units = 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in cells) >= len(cells)
+    of_units = 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in cells) >= len(cells)
+    # Many units are also short names, so these count for less. The first columns may be a date's.
+    last = cells[len(cells) // 2 :][-max(len(cells) - 5, 1) :]
+    ends_in_units = all(map(_is_unit, last)) or 2 * sum(map(_is_unit, cells)) > len(cells)
     spans = valued[-1] < len(row.cells) and bool(row.cells[valued[-1]].strip())
-    return spans, wordy, not units, any(map(names.is_known, cells)), row.line
+    return spans, wordy, not of_units, any(map(names.is_known, cells)), not ends_in_units, row.line
+
+
+def _is_unit(cell: str) -> bool:
+    return bool(_UNIT.fullmatch(cell := cell.strip()) and cell != "TS") or units.is_unit(cell)
 
 
 def _is_caption(row: Row, width: int) -> bool:

@@ -1,32 +1,69 @@
-"""Files that hold an observation message on each line."""
+"""Files that hold an observation message on each line, which are read without any guessing."""
 
-import re
 from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
+
+import msgspec
 
 from ..batch import Batch
-from ..clocks import Stamp
-from ..messages import decode
+from ..clocks import Stamp, stamp_untimed, unstamped
+from ..messages import decode, parse_lenient_json
 from .errors import FileError
+from .json_records import records
+from .loose_json import LooseJson
 from .text import Text
+from .times import TOO_MANY_SECONDS
 
-_START = re.compile(r"\s*(\{|\[\s*[{\]]|\[\s*$)")
-
-
-def is_json(text: Text) -> bool:
-    pieces = (piece for _, piece in text.pieces(peek=True) if not piece.isspace())
-    return bool(_START.match(next(pieces, "")))
+_JUDGED_LINES = 200
+_MESSAGE_KEYS = {"stream", "t", "value", "values", "event"}
 
 
-def read_json_lines(text: Text, name: str, stamp: Stamp) -> Iterator[Batch]:
+def holds_messages(text: Text) -> bool:
+    """Whether the first lines say all that there is to say, in the daemon's own form."""
+    lines = (line for _, piece in text.pieces(peek=True) for line in piece.split("\n"))
+    frames = [line.encode() for line in islice(filter(str.strip, lines), _JUDGED_LINES)]
+    if decode(frames, unstamped, ["any"] * len(frames)).rejected:
+        return False
+    parsed = map(parse_lenient_json, frames)
+    entries = (entry for one in parsed for entry in (one if isinstance(one, list) else [one]))
+    return all(map(_says_all, entries))
+
+
+def read_messages(text: Text, name: str, stamp: Stamp, loose: LooseJson) -> Iterator[Batch]:
     """Messages that name no stream belong to `name`."""
     for first, piece in text.pieces(peek=False):
         lines = piece.encode().split(b"\n")
         frames = list(filter(bytes.strip, lines))
-        batch, rejected = decode(frames, stamp, [name] * len(frames))
+        batch, rejected = decode(frames, unstamped, [name] * len(frames))
         if rejected:
-            position, reason = rejected[0]
-            if frames[position].strip() in (b"[", b"{"):
-                reason = "each message must be on one line; `jq -c` rewrites a file that way"
-            raise FileError(reason, first + lines.index(frames[position]))
+            for position, _ in rejected:
+                frames[position] = _mended(frames[position], name, loose)
+            batch, rejected = decode(frames, unstamped, [name] * len(frames))
+        if rejected:
+            numbers = [number for number, line in enumerate(lines, first) if line.strip()]
+            raise FileError(rejected[0].reason, numbers[rejected[0].frame])
         if len(batch):
+            stamp_untimed(batch, stamp)
             yield batch
+
+
+def _says_all(entry: dict[str, object]) -> bool:
+    if "stream" in entry:
+        return "t" in entry or entry.keys() <= _MESSAGE_KEYS
+    t = entry.get("t")
+    return entry.keys() <= _MESSAGE_KEYS and not (
+        isinstance(t, int | float) and t >= TOO_MANY_SECONDS
+    )
+
+
+def _mended(frame: bytes, name: str, loose: LooseJson) -> bytes:
+    """A message with a word for its value, say, as it would be read among the first lines."""
+    with suppress(ValueError, OverflowError, RecursionError):
+        (record,) = records(entry := parse_lenient_json(frame))
+        if isinstance(entry, dict) and record.is_message:
+            stream = entry.get("stream", name)
+            return (
+                msgspec.json.encode(loose.message(record, stream)) if type(stream) is str else frame
+            )
+    return frame

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 # From the likeliest to be the time, down. Names are compared without case, spaces or units.
 TIME_NAMES = (
@@ -9,7 +10,6 @@ TIME_NAMES = (
     *("unixtimestamp", "eventtime", "localtime", "utc", "createdat", "elapsed", "elapsedtime"),
     *("zeitstempel", "zeit", "uhrzeit", "datum", "horodatage", "temps", "fecha", "tiempo", "year"),
 )
-DATE_PARTS, CLOCK_PARTS = ("year", "month", "day"), ("hour", "minute", "second")
 
 _UNIT_WORDS = {
     "s": "s|secs?|seconds",
@@ -28,6 +28,27 @@ _IDENTITY = re.compile(
     r"(.*[\s_.-])?id|(sensor|device|tag|station|machine|asset|meter|node|host|site|channel|name)"
     r"[\s_.-]?(id|name|no|number)?"
 )
+_SENSOR = re.compile(
+    r"(sensor|device|dev|tag|entity|station|machine|asset|meter|node|host|mote|probe|logger|channel"
+    r"|signal|variable|var|parameter|param|metric|measure|measurement|field|series|topic|feed|item"
+    r"|(data)?point|element|equipment|instrument|statistic|thing|gerät|messstelle|capteur)"
+    r"(s?id|name|no|nr|number|path|key|code|type|eui|sn|serial|label)?|tags|friendlyname|mac"
+)
+_PLACE_OR_KIND = re.compile(
+    r"(site|location|room|zone|area|place|instance|model|type|key|n|address)(name|code)?|name"
+)
+_VALUE = re.compile(
+    r"(var|tag|data|measure|sensor|numeric|float|int|raw)?(value|val)(double)?|v|state|reading"
+    r"|wert|messwert|valeur|valor"
+)
+_TIME_WORDS = {
+    *("time", "timestamp", "stamp", "ts", "date", "datetime", "epoch", "unix", "unixtime", "clock"),
+    *("utc", "gmt", "at", "elapsed", "julian", "jd", "mjd", "ticks", "seconds", "secs", "rtc"),
+}
+_SEQUENCE = re.compile(
+    r"(seq|sequence|row|record|rec|entry|sample|scan|line|log|msg|message|packet|frame|reading|lfd"
+    r"|serial|point|obs|observation)(no|nr|num|number|index|idx|count|counter)?|fcnt(up)?|num(ber)?"
+)
 
 
 def tidy(name: str) -> str:
@@ -35,9 +56,16 @@ def tidy(name: str) -> str:
     return unicodedata.normalize("NFC", " ".join(name.replace("\0", "").split()))
 
 
+@lru_cache(4096)
 def key(name: str) -> str:
     """The name without case, punctuation or unit: "Time_Stamp (ms)" gives "timestamp"."""
     return re.sub(r"[\W_]+", "", _SUFFIX.sub("", tidy(name)[:100].casefold()))
+
+
+def words(name: str) -> list[str]:
+    """The words of a name without its unit: "deviceID (hex)" gives "device" and "id"."""
+    parted = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", tidy(name)[:100])
+    return re.findall(r"[^\W_]+", _SUFFIX.sub("", parted.casefold()))
 
 
 def time_unit(name: str) -> str | None:
@@ -53,6 +81,47 @@ def is_known(name: str) -> bool:
 
 def hints_at_time(name: str) -> bool:
     return key(name).endswith(("time", "timestamp", "date")) or key(name) in ("sec", "seconds")
+
+
+def mentions_time(name: str) -> bool:
+    return hints_at_time(name) or not _TIME_WORDS.isdisjoint(words(name))
+
+
+def is_uptime(name: str) -> bool:
+    since_start = (
+        r"uptime(s|ms|secs?|seconds|min)?|.*uptime|millis|.*since(boot|start|reset|restart)"
+    )
+    return bool(re.fullmatch(since_start, key(name))) and "%" not in name
+
+
+def is_id(name: str) -> bool:
+    numbered = names_sensor(name) and key(name).endswith(("id", "no", "nr", "number", "serial"))
+    return numbered or words(name)[-1:] in (["id"], ["uid"])
+
+
+def is_sequence(name: str) -> bool:
+    return is_id(name) or is_index(name) or bool(_SEQUENCE.fullmatch(key(name)))
+
+
+def names_sensor(name: str) -> bool:
+    return bool(_SENSOR.fullmatch(key(name)))
+
+
+def may_name_sensor(name: str) -> bool:
+    """Such a column may as well say who was on duty, or which batch was being made."""
+    return bool(_PLACE_OR_KIND.fullmatch(key(name))) or is_id(name)
+
+
+def is_value(name: str) -> bool:
+    return bool(_VALUE.fullmatch(key(name))) and name != "V"
+
+
+def names_state(name: str) -> bool:
+    return words(name)[-1:] in (["state"], ["status"], ["mode"], ["value"])
+
+
+def is_unit(name: str) -> bool:
+    return key(name) in ("u", "unit", "units", "uom", "unitofmeasurement", "engunits", "einheit")
 
 
 def is_index(name: str) -> bool:

@@ -52,19 +52,16 @@ class Numbers:
         self._codes = [self._value(word) for word in missing if mark in marks_that_fit(word)]
 
     def read(self, cells: Sequence[str], lines: Sequence[int], column: str) -> NDArray[np.float64]:
-        values = self._read_plain(cells)
-        if values is None:
-            known: dict[str, float] = {}
-            for cell, line in zip(cells, lines, strict=True):
-                if cell not in known:
-                    known[cell] = self._read_one(cell, line, column)
-            values = np.array([known[cell] for cell in cells], np.float64)
-        if self._codes:
-            values[np.isin(values, self._codes)] = nan
-        values[np.isinf(values)] = nan
-        return values
+        """Any word but one for a missing value is an error."""
+        if (values := self.read_plain(cells)) is not None:
+            return values
+        known: dict[str, float] = {}
+        for cell, line in zip(cells, lines, strict=True):
+            if cell not in known:
+                known[cell] = self.read_one(cell, line, column)
+        return self.cleared(np.array([known[cell] for cell in cells], np.float64))
 
-    def _read_plain(self, cells: Sequence[str]) -> NDArray[np.float64] | None:
+    def read_plain(self, cells: Sequence[str]) -> NDArray[np.float64] | None:
         """The quick way, for a column with nothing unusual in it."""
         if self.mark == ",":
             joined = "\0".join(cells)
@@ -74,14 +71,28 @@ class Numbers:
         if "" in cells:
             cells = [cell or "nan" for cell in cells]
         try:
-            return np.fromiter(msgspec.convert(cells, list[float], strict=False), np.float64)
+            values = np.fromiter(msgspec.convert(cells, list[float], strict=False), np.float64)
         except msgspec.ValidationError:
             return None
+        return self.cleared(values)
 
-    def _read_one(self, cell: str, line: int, column: str) -> float:
-        if _SPELLINGS[self.mark].fullmatch(_tidied(cell)):
-            return self._value(cell)
-        if is_missing(cell) or cell.strip().casefold() in self._missing:
+    def cleared(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The same array, with NaN for infinity and for the codes that mean no reading."""
+        if self._codes:
+            values[np.isin(values, self._codes)] = nan
+        values[np.isinf(values)] = nan
+        return values
+
+    def number(self, cell: str) -> float | None:
+        return self._value(cell) if _SPELLINGS[self.mark].fullmatch(_tidied(cell)) else None
+
+    def is_missing(self, cell: str) -> bool:
+        return is_missing(cell) or cell.strip().casefold() in self._missing
+
+    def read_one(self, cell: str, line: int, column: str) -> float:
+        if (value := self.number(cell)) is not None:
+            return value
+        if self.is_missing(cell):
             return nan
         place = f"{quoted(cell)} in column {quoted(column)}"
         if marks_that_fit(cell):

@@ -1,6 +1,7 @@
 """What a caller can say about a file, in place of each guess."""
 
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
 from typing import Literal
 from zoneinfo import ZoneInfo
 
@@ -50,3 +51,12 @@ class ReadOptions:
                 ZoneInfo(self.timezone)
         except (LookupError, ValueError, OSError):
             raise ValueError(f"unknown time zone {self.timezone!r}; try Europe/Berlin") from None
+
+
+def wants(options: ReadOptions, channel: str) -> bool:
+    """For formats whose fields have no position, and need not all be there from the start."""
+
+    def among(words: tuple[str, ...]) -> bool:
+        return channel in words or any(fnmatchcase(channel.lower(), w.lower()) for w in words)
+
+    return among(options.value_columns or ("*",)) and not among(options.ignore_columns)

@@ -10,9 +10,15 @@ from pathlib import Path
 from ..batch import Batch
 from ..clocks import RowClock, Stamp
 from . import export
+from .annotated import Annotated, is_annotated
 from .delimited import Delimited
 from .errors import FileError
-from .json_lines import is_json, read_json_lines
+from .grid import Grid
+from .json_documents import documents, is_json
+from .json_file import JsonFile
+from .json_lines import holds_messages, read_messages
+from .line_file import is_line_protocol, read_lines
+from .loose_json import LooseJson
 from .names import tidy
 from .numbers import Numbers
 from .options import ReadOptions
@@ -21,11 +27,13 @@ from .stored import Parquet, Workbook
 from .survey import Survey
 from .table import Table
 from .text import Text
+from .units import Units
 
 Note = Callable[[str], None]
 
 _GUESS_ALL = ReadOptions()
 _JSON_ENDING = re.compile(r"\.(jsonl|ndjson)(\.gz)?$", re.IGNORECASE)
+_LINES_ENDING = re.compile(r"\.lp(\.gz)?$", re.IGNORECASE)
 _UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook; save it as xlsx or CSV",
     b"\xfd7zXZ": "compressed with xz; unpack it, or use gzip",
@@ -43,7 +51,7 @@ def _ignore(_: object) -> None:
 def read_batches(
     path: str | Path, options: ReadOptions = _GUESS_ALL, note: Note = _ignore
 ) -> Iterator[Batch]:
-    """The observations in a table or a JSON Lines file, a batch at a time; "-" is standard input.
+    """The observations in a table, JSON or line protocol, a batch at a time; "-" is standard input.
 
     `note` is told how the file was read. A file that is bad or ambiguous raises `FileError`.
     """
@@ -55,7 +63,8 @@ class Recording:
 
     `stamp` gives times to messages that have none, by default their row numbers. While it is
     being read, `bytes_read` counts up to `total_bytes`, and `file` is the current position in
-    `paths`. `total_bytes` is None if any of them is a pipe.
+    `paths`. `total_bytes` is None if any of them is a pipe. `units[stream][channel]` is there,
+    for a channel that has one, before the batch in which it was found.
     """
 
     def __init__(
@@ -70,6 +79,7 @@ class Recording:
         self._counted: Counter[str] = Counter()
         self._names = _stream_names(self.paths)
         self.file = self.bytes_read = 0
+        self.units = Units()
         self.total_bytes = _total_bytes(self.paths)
 
     def __iter__(self) -> Iterator[Batch]:
@@ -94,7 +104,7 @@ class Recording:
                 grid = (
                     Parquet(file) if start[:4] == b"PAR1" else Workbook(file, self._options.sheet)
                 )
-                yield from self._read_table(Survey(grid, self._options), live=False)
+                yield from self._read_table(Survey(grid, self._options))
             return
         text = Text(source, self._options.encoding, self._tell)
         controls = re.findall(rb"[\x00-\x08\x0e-\x1a]", start)
@@ -103,22 +113,40 @@ class Recording:
         while source.live and not _has_begun(text, self._options):
             source.wait()
         if is_json(text) or _JSON_ENDING.search(self.paths[self.file]):
-            self._tell("JSON Lines")
-            yield from read_json_lines(text, self._name, self._stamp)
+            yield from self._read_json(text)
+        elif _LINES_ENDING.search(self.paths[self.file]) or is_line_protocol(text):
+            yield from read_lines(text, self._options, self._stamp, self._tell)
         else:
-            survey = Survey(Delimited(text, self._options), self._options)
-            yield from self._read_table(survey, live=source.live)
+            yield from self._read_table(Survey(self._grid(text), self._options))
 
-    def _read_table(self, survey: Survey, *, live: bool) -> Iterator[Batch]:
+    def _read_json(self, text: Text) -> Iterator[Batch]:
+        loose = LooseJson(self._options, self.units)
+        if holds_messages(text):
+            self._tell("JSON Lines")
+            yield from read_messages(text, self._name, self._stamp, loose)
+            if counts := loose.tally.facts():
+                self._tell("; ".join(["JSON Lines", *counts]))
+        else:
+            yield from JsonFile(text, self._name, self._options, loose).batches(
+                self._stamp, self._tell
+            )
+
+    def _grid(self, text: Text) -> Grid:
+        grid, options = Delimited(text, self._options), self._options
+        # Columns that the caller names are the file's own.
+        named = options.time_columns + options.stream_columns + options.value_columns
+        by_hand = named or options.ignore_columns or options.header_line is not None
+        return Annotated(grid, self._name) if not by_hand and is_annotated(grid) else grid
+
+    def _read_table(self, survey: Survey) -> Iterator[Batch]:
         if not survey.sample.lines:
             self._tell("no rows of data")
         elif survey.header.names == export.HEADER:
             self._tell("a shiftwatch export")
             numbers = Numbers(survey.decimal_mark(survey.columns()[2::2]), self._options.missing)
-            blocks = survey.data(survey.grid.blocks(survey.shape._replace(needed=3), peek=False))
-            yield from export.read(blocks, numbers)
+            yield from export.read(survey.read(3), numbers)
         else:
-            table = Table(survey, self._name, self._options, self._counted, live)
+            table = Table(survey, self._name, self._options, self._counted, self.units)
             yield from table.batches(self._tell)
 
     @property
@@ -148,6 +176,8 @@ def _blamed(path: str) -> Iterator[None]:
 def _has_begun(text: Text, options: ReadOptions) -> bool:
     """Whether a pipe has got past its titles, to a first message or row of data."""
     if is_json(text):
+        return any(documents(text, peek=True))
+    if is_line_protocol(text):
         return True
     try:
         return bool(Survey(Delimited(text, options), options).sample.lines)

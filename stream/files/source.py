@@ -87,8 +87,10 @@ class Source:
     def _read(self) -> Iterator[bytes]:
         self._kept.seek(0)
         while chunk := self._kept.read(CHUNK_BYTES) or self._receive():
+            position = self._kept.tell()
             yield chunk
             self._progress(len(chunk))
+            self._kept.seek(position)  # a file may have been looked through meanwhile
 
     def _receive(self) -> bytes:
         if self._pipe is not None and (chunk := self._pipe.read(CHUNK_BYTES)):

@@ -9,7 +9,7 @@ from itertools import chain, islice
 from typing import IO, Any
 
 from .errors import FileError, listed, quoted
-from .grid import BLOCK_CELLS, Block, Row, Shape, is_blank, squared
+from .grid import BLOCK_CELLS, Block, Row, Shape, is_blank
 from .header import SEARCHED_ROWS, holds_values
 
 
@@ -19,6 +19,7 @@ class Parquet:
     description = "Parquet"
     separator: str | None = None
     header_line: int | None = 1
+    is_sparse = live = False
 
     def __init__(self, file: IO[bytes]) -> None:
         self._arrow = _optional("pyarrow")
@@ -28,10 +29,10 @@ class Parquet:
 
     def rows(self) -> Iterator[Row]:
         yield Row(1, self._names)
-        for block in self.blocks(Shape(2, len(self._names)), peek=True):
+        for block in self.pieces(Shape(2, len(self._names)), peek=True):
             yield from block.rows()
 
-    def blocks(self, shape: Shape, *, peek: bool) -> Iterator[Block]:
+    def pieces(self, shape: Shape, *, peek: bool) -> Iterator[Block]:
         line, rows = 2, BLOCK_CELLS // max(shape.width, 1) + 1
         with _damage_reported("Parquet file"):
             for batch in self._file.iter_batches(rows, use_threads=False):
@@ -54,6 +55,7 @@ class Parquet:
 class Workbook:
     separator: str | None = None
     header_line: int | None = None
+    is_sparse = live = False
 
     def __init__(self, file: IO[bytes], sheet: str | None) -> None:
         load = _optional("openpyxl").load_workbook
@@ -65,9 +67,11 @@ class Workbook:
     def rows(self) -> Iterator[Row]:
         return _rows(self._sheet)
 
-    def blocks(self, shape: Shape, *, peek: bool) -> Iterator[Block]:
+    def pieces(self, shape: Shape, *, peek: bool) -> Iterator[list[Row]]:
         # A sheet does not store the empty cells at the end of a row.
-        return squared(self.rows(), shape._replace(needed=0))
+        rows = (Row(line, cells + [""] * (shape.width - len(cells))) for line, cells in self.rows())
+        while some := list(islice(rows, BLOCK_CELLS // shape.width + 1)):
+            yield some
 
 
 def _chosen(sheets: list[Any], wanted: str | None) -> Any:

@@ -5,18 +5,22 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import chain, islice
 
-from .cells import Kind, kind_of_column
-from .columns import Column
+from .cells import Kind, kind_of, kind_of_column
+from .column import Column
 from .errors import FileError, quoted
+from .footer import Footer
 from .grid import Block, Grid, Row, Shape, is_blank
 from .header import find_header
-from .names import tidy
+from .names import is_value, tidy
 from .numbers import is_missing, marks_that_fit
 from .options import ReadOptions
+from .units import split_cell
 
 # Guesses rest on this many rows, or on fewer of a wide table. Every later cell is still checked.
 SAMPLE_ROWS, SAMPLE_CELLS = 500, 10_000
 _SUMMARIES = ("total", "totals", "grand total", "sum", "average", "mean", "summe", "gesamt")
+# Operator panels log their own stops and faults as if they were tags.
+_MARKERS = ("$RT_OFF$", "$RT_DIS$", "$RT_ERR$", "$RT_COUNT$")
 
 
 class Survey:
@@ -24,22 +28,26 @@ class Survey:
         self.grid, self._options = grid, options
         self.header = find_header(grid.rows(), grid.header_line or options.header_line)
         self.shape = Shape(self.header.first_data_line, len(self.header.names))
+        self.footer = Footer(self.header.kinds)
         self.summary_lines: list[int] = []
         spellings = [(word, word.title(), word.upper(), f"{word.title()}:") for word in _SUMMARIES]
         self._summaries = set(chain.from_iterable(spellings))
-        self._odd_starts = {"", " ", "```", self.header.names[0], *self._summaries}
+        self._odd_starts = {"", " ", "```", self.header.names[0], *self._summaries, *_MARKERS}
         rows = chain.from_iterable(block.rows() for block in self.ahead())
         size = min(SAMPLE_ROWS, max(SAMPLE_CELLS // self.shape.width, 20))
         self.sample = Block.of(list(islice(rows, size)))
 
     def ahead(self) -> Iterator[Block]:
         """The data as far as it has arrived."""
-        return self.data(self.grid.blocks(self.shape, peek=True))
+        return self._data(self.shape, peek=True)
 
-    def data(self, blocks: Iterable[Block]) -> Iterator[Block]:
-        """The blocks without blank rows, totals and repeats of the header."""
-        self.summary_lines = []
-        for block in blocks:
+    def read(self, needed: int) -> Iterator[Block]:
+        """All the data, whose rows need so many cells at the least."""
+        return self._data(self.shape._replace(needed=needed), peek=False)
+
+    def _data(self, shape: Shape, *, peek: bool) -> Iterator[Block]:
+        """Without blank rows, totals, repeats of the header, and the footer."""
+        for block in self.footer.left_off(self.grid.pieces(shape, peek=peek), shape):
             if not self._odd_starts.isdisjoint(block.columns[0]):
                 block = Block.of(list(filter(self._is_data, block.rows())))
             if block.lines:
@@ -67,14 +75,15 @@ class Survey:
         """The mark of the first numbers that can be read only one way, unlike "1,234"."""
         if self._options.decimal:
             return self._options.decimal
-        numeric = [column.position for column in columns if column.kind == Kind.NUMBER]
+        numeric = [c.position for c in columns if c.kind == Kind.NUMBER or is_value(c.title)]
         doubts: dict[str, Row] = {}
         # Where commas are decimal marks, semicolons separate; elsewhere a point needs no proof.
         point_is_usual = self.grid.separator != ";"
         for block in chain([self.sample], self.ahead()):
             votes: Counter[str] = Counter()
             for line, cell in _with_marks(block, numeric):
-                votes[marks := marks_that_fit(cell)] += 1
+                marks = marks_that_fit(cell) or marks_that_fit((split_cell(cell) or ("",))[0])
+                votes[marks] += 1
                 if marks == ".,":
                     doubts.setdefault("," if "," in cell else ".", Row(line, [cell]))
             if votes["."] or votes[","]:
@@ -99,12 +108,13 @@ class Survey:
         if first not in self._odd_starts:
             return True
         may_be_name = self._options.stream_columns or self.header.names[0].casefold() == "stream"
-        if first in self._summaries and not (may_be_name and all(row.cells[:2])):
-            self.summary_lines = [*self.summary_lines[:9], row.line]
+        dated = Kind.DATE in map(kind_of, row.cells)
+        if first in self._summaries and not ((may_be_name or dated) and all(row.cells[:2])):
+            self.summary_lines = sorted({*self.summary_lines[:9], row.line})
             return False
         if is_blank(row):
             return len(row.cells) == 1  # a lone pair of quotes is a missing value
-        return first != "```" and list(map(tidy, row.cells)) != self.header.names
+        return first not in ("```", *_MARKERS) and list(map(tidy, row.cells)) != self.header.names
 
 
 def _with_marks(block: Block, positions: list[int]) -> Iterator[tuple[int, str]]:

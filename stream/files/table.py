@@ -3,7 +3,8 @@
 import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from itertools import compress
+from contextlib import suppress
+from itertools import chain, compress, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -11,14 +12,17 @@ from numpy.typing import NDArray
 
 from ..batch import EVENTS, Batch
 from ..messages import check_name
-from .columns import assign_roles, is_event, likely_stream_column
+from . import names, words
 from .errors import FileError, listed, quoted
 from .grid import Block
-from .names import tidy
-from .numbers import Numbers
+from .labels import check_sole_sensor, hint, is_sole_sensor, likely_label
+from .numbers import Numbers, is_missing
 from .options import ReadOptions
+from .readings import Readings
+from .roles import assign_roles, is_event
 from .survey import Survey
 from .times import Times
+from .units import Units
 
 # Reversing a pipe means waiting for its end, so a few late rows must not be enough to cause it.
 ROWS_TO_REVERSE_A_PIPE = 20
@@ -37,41 +41,69 @@ class Table:
     """`counted` has the rows that each stream without times has had, in this and earlier files."""
 
     def __init__(
-        self, survey: Survey, name: str, options: ReadOptions, counted: Counter[str], live: bool
+        self, survey: Survey, name: str, options: ReadOptions, counted: Counter[str], units: Units
     ) -> None:
-        self._survey, self._counted = survey, counted
-        self._roles = roles = assign_roles(survey.columns(), options)
+        self._survey, self._counted, self._units = survey, counted, units
+        self._roles = roles = assign_roles(survey, options)
+        self._live = survey.grid.live
         self._numbers = Numbers(
             survey.decimal_mark([*roles.time, *roles.channels.values()]), options.missing
         )
         self._times = None
         if roles.time:
-            self._times = Times(roles.time, Numbers(self._numbers.mark), options, survey.ahead)
+            numbers = Numbers(self._numbers.mark)
+            self._times = Times(roles.time, numbers, options, survey.ahead, roles.zone)
         self._streams = [] if roles.stream else [_checked(name, None)]
         self._codes: dict[str, int] = {}
         self._codes_by_cell: dict[str, int] = {}
+        self._readings = Readings(roles, self._numbers, self._streams, units)
+        headed = {name: survey.header.unit(c.position) for name, c in roles.channels.items()}
+        self._headed_units = {name: unit for name, unit in headed.items() if unit}
+        self._had = np.zeros((0, len(roles.channels)), bool)  # by stream, a reading in each channel
+        self._sole_sensors = [
+            column
+            for column in roles.left_out
+            if self._live and not options.stream_columns and is_sole_sensor(column)
+        ]
         self._direction = 1
         if self._times:
             streams = self._stream_codes(survey.sample)
             self._direction = self._times.direction(survey.sample, streams)
-        sure = not live or len(survey.sample.lines) >= ROWS_TO_REVERSE_A_PIPE
+        sure = not self._live or len(survey.sample.lines) >= ROWS_TO_REVERSE_A_PIPE
         guess = self._direction < 0 and sure
         self._newest_first = guess if options.newest_first is None else options.newest_first
 
     def batches(self, note: Callable[[str], None]) -> Iterator[Batch]:
-        survey = self._survey
-        for remark in self._remarks():
-            note(remark)
+        survey, tally = self._survey, self._readings.tally
         needed = 1 + max(column.position for column in self._roles.used)
-        blocks = survey.grid.blocks(survey.shape._replace(needed=needed), peek=False)
-        rows = map(self._read, survey.data(blocks))
+        rows = map(self._read, survey.read(needed))
+        try:
+            first = list(islice(rows, 1))
+        finally:
+            told = self._count_ahead() if tally.facts() and not self._live else tally.facts()
+            for remark in (self._description(told), *self._warnings()):
+                note(remark)
+        rows = chain(first, rows)
+        del first
         for some in _reversed(rows) if self._newest_first else rows:
-            if len(some.t):
-                yield self._batch(some)
+            if len(some.t) and len(batch := self._batch(some)):
+                yield batch
+        if tally.facts() != told:
+            note(self._description(tally.facts()))
         if survey.summary_lines:
             note(f"skipped totals on line {', '.join(map(str, survey.summary_lines))}")
+        if footer := survey.footer.rows:
+            text = " ".join(filter(None, footer[0].cells))
+            note(f"skipped the footer from line {footer[0].line}, {quoted(text)}")
 
-    def _remarks(self) -> Iterator[str]:
+    def _count_ahead(self) -> list[str]:
+        readings = Readings(self._roles, self._numbers, self._streams, self._units)
+        with suppress(FileError):  # reading the table will come to it
+            for block in self._survey.ahead():
+                readings.read(block, self._stream_codes(block))
+        return readings.tally.facts()
+
+    def _description(self, counts: list[str]) -> str:
         roles, header = self._roles, self._survey.header
         facts = [self._survey.grid.description]
         facts += ["decimal commas"] if self._numbers.mark == "," else []
@@ -86,27 +118,55 @@ class Table:
         facts += ["newest first, so read from the end"] if self._newest_first else []
         by = [column.name for column in roles.stream]
         facts.append(f"streams by {listed(by)}" if by else f"stream {quoted(self._streams[0])}")
-        facts.append(f"watching {listed(list(roles.channels)) if roles.channels else 'events'}")
+        facts.append(f"watching {self._channels_described() or 'events'}")
+        marks = [one.column.name for one in roles.quality]
+        facts += [f"quality from {listed(marks)}"] if marks else []
         facts += [f"left out {listed([c.name for c in roles.left_out])}"] if roles.left_out else []
-        yield "; ".join(facts)
-        if column := likely_stream_column(roles):
-            name = quoted(column.name)
-            yield f"{name} looks like an id; for a stream each, add --stream-column {name}"
+        return "; ".join(facts + counts)
+
+    def _channels_described(self) -> str:
+        channels = self._roles.channels
+        found = self._units.described(self._streams, channels)
+        details = {name: words.described(c.states) or found[name] for name, c in channels.items()}
+        return listed(list(channels), details=details)
+
+    def _warnings(self) -> Iterator[str]:
+        roles = self._roles
+        unused = [*roles.channels.values(), *roles.left_out]
+        if not (roles.stream and not roles.plain) and (
+            column := likely_label(unused, split=bool(roles.stream))
+        ):
+            yield hint(column.name)
         elif self._direction == 0:
             yield "its times go back and forth; the rows are taken in the order of the file"
 
     def _read(self, block: Block) -> _Rows:
         roles, size = self._roles, len(block.lines)
-        values = np.empty((size, len(roles.channels)))
-        for index, (name, column) in enumerate(roles.channels.items()):
-            values[:, index] = self._numbers.read(block.columns[column.position], block.lines, name)
+        for column in self._sole_sensors:
+            check_sole_sensor(column, block)
+        streams = self._stream_codes(block)
+        values = self._readings.read(block, streams)
+        self._keep_units(block, streams)
         events = np.full(size, not roles.channels)
         if roles.event:
             events = np.fromiter(map(is_event, block.columns[roles.event.position]), bool)
             events &= np.isnan(values).all(axis=1)
         t = self._times.read(block) if self._times else np.zeros(size)
-        rows = _Rows(self._stream_codes(block), events, t, values)
+        rows = _Rows(streams, events, t, values)
         return rows if roles.channels else _Rows._make(array[events] for array in rows)
+
+    def _keep_units(self, block: Block, streams: NDArray[np.int64]) -> None:
+        """Those that the header gives, or a column of units beside the column of values."""
+        channels = self._roles.channels
+        for name, unit in self._headed_units.items():
+            for code in set(streams.tolist()) if self._roles.stream else [0]:
+                self._units.keep(self._streams[code], name, unit)
+        for column in filter(lambda column: names.is_unit(column.title), self._roles.left_out):
+            for name in [n for n in channels if names.is_value(n) or len(channels) == 1][:1]:
+                pairs = zip(streams.tolist(), block.columns[column.position], strict=True)
+                for code, cell in dict.fromkeys(pairs):
+                    if not is_missing(cell):
+                        self._units.keep(self._streams[code], name, names.tidy(cell)[:20])
 
     def _stream_codes(self, block: Block) -> NDArray[np.int64]:
         """Each row's stream, as a position in `_streams`."""
@@ -143,14 +203,38 @@ class Table:
             firsts = np.array([self._counted[stream] for stream in streams], np.float64)
             t = np.arange(len(order)) + np.repeat(firsts - starts, lengths)
             self._counted.update(dict(zip(streams, lengths.tolist(), strict=True)))
+        if not (self._roles.plain or self._roles.event) and self._roles.channels:
+            return self._sparse_batch(codes, lengths, t, rows.values[order])
         present = [not of_events.all(), of_events.any()]
         layouts = list(compress([tuple(self._roles.channels), EVENTS], present))
         values = rows.values[order[~rows.is_event[order]]].ravel()
         return Batch(streams, layouts, of_events * (len(layouts) - 1), lengths, t, values)
 
+    def _sparse_batch(
+        self,
+        codes: NDArray[np.int64],
+        lengths: NDArray[np.int64],
+        t: NDArray[np.float64],
+        values: NDArray[np.float64],
+    ) -> Batch:
+        """Each stream with only the channels in which it has had a reading, if there are any."""
+        self._had = np.pad(self._had, [(0, len(self._streams) - len(self._had)), (0, 0)])
+        self._had[codes] |= np.logical_or.reduceat(~np.isnan(values), lengths.cumsum() - lengths)
+        had = self._had[codes]
+        kept, cells = had.any(axis=1), np.repeat(had, lengths, axis=0)
+        masks, layout = np.unique(had[kept], axis=0, return_inverse=True)
+        return Batch(
+            [self._streams[code] for code in codes[kept].tolist()],
+            [tuple(compress(self._roles.channels, mask)) for mask in masks.tolist()],
+            layout.ravel(),
+            lengths[kept],
+            t[cells.any(axis=1)],
+            values[cells],
+        )
+
 
 def _checked(name: str, line: int | None) -> str:
-    name = tidy(name)
+    name = names.tidy(name)
     try:
         check_name(name)
     except ValueError as error:

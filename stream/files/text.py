@@ -36,6 +36,10 @@ class Text:
         self._source, self._note, self._remedy = source, note, remedy
         self.encoding = encoding or _marked(source.start(64))
 
+    @property
+    def live(self) -> bool:
+        return self._source.live
+
     def pieces(self, *, peek: bool) -> Iterator[tuple[int, str]]:
         """Runs of whole lines, each line ending in a line feed, with the number of the first."""
         line, rest = 1, ""

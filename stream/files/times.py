@@ -2,38 +2,43 @@
 
 import re
 from collections.abc import Callable, Iterable, Sequence
-from datetime import UTC, datetime, timedelta
+from datetime import tzinfo
 from statistics import median
+from typing import TypeVar, cast
 from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import NDArray
 
-from . import calendar, names
+from ..messages import LATEST_SECONDS
+from . import calendar, names, zones
 from .cells import Kind
-from .columns import Column, direction
+from .column import Column, direction
+from .date_parts import Parts
 from .errors import FileError, quoted
 from .grid import Block
 from .numbers import Numbers, is_missing, marks_that_fit
 from .options import ReadOptions
 
 Seconds = NDArray[np.float64]
+_Times = TypeVar("_Times", float, Seconds)
 
 _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _SECONDS_PER = {"min": 60, "h": 3600, "d": 86_400}
 # Read as seconds this would be the year 5138, and as milliseconds it is 1973.
-_TOO_MANY_SECONDS = 1e11
-_LATEST_SECONDS = 1e19  # as in messages
+TOO_MANY_SECONDS = 1e11
 _EXCEL_EPOCH, _EXCEL_1982_TO_2064 = 25_569, (30_000, 60_000)
 _DAY_SECONDS, _YEAR_SECONDS = 86_400, 31_556_952
 _YEAR = re.compile(r"(1[6-9]|20)\d\d([.,]\d+)?")
 _EXCEL_DAY = re.compile(r"[3-5]\d{4}([.,]\d+)?")
 _UNIT_NOTES = {"s": "in seconds", "year": "in years", "excel": "in Excel's days"}
-_FIRST_DAY = datetime(1970, 1, 1)
 
 
 class Times:
-    """`ahead` goes through the whole table, in case its first dates leave the order open."""
+    """`ahead` goes through the whole table, in case its first dates leave the order open.
+
+    `zone` is the one that the table names, or the column that names one for each row.
+    """
 
     def __init__(
         self,
@@ -41,10 +46,14 @@ class Times:
         numbers: Numbers,
         options: ReadOptions,
         ahead: Callable[[], Iterable[Block]],
+        zone: tzinfo | Column | None = None,
     ) -> None:
         self._columns, self._numbers = columns, numbers
         self._name = " and ".join(column.name for column in columns)
-        self._in_parts = len(columns) > 1 and columns[-1].kind == Kind.NUMBER
+        numbered = [
+            c for c in columns if c.kind == Kind.NUMBER and not calendar.split_moment(c.sample[0])
+        ]
+        self._parts = Parts(columns) if len(columns) > 1 and numbered else None
         sample = self._joined([column.sample for column in columns])
         self._unit, self._clock_only = None, len(columns) == 1 and columns[0].kind == Kind.CLOCK
         if len(columns) == 1 and columns[0].kind == Kind.NUMBER:
@@ -56,7 +65,9 @@ class Times:
         if self._day_first is None and not self._unit and any(map(calendar.day_and_month, sample)):
             self._day_first = self._find_order(ahead())
         self._naive = self._unit in (None, "excel") and not any(map(calendar.has_zone, sample))
-        self._zone = ZoneInfo(options.timezone) if options.timezone and self._naive else None
+        zone = (ZoneInfo(options.timezone) if options.timezone else zone) if self._naive else None
+        self._zone = zone if isinstance(zone, tzinfo) else None
+        self._zones = zone if isinstance(zone, Column) and not self._clock_only else None
         self._days, self._last = 0, -np.inf
         self._in_repeated_hour: dict[int, float] = {}
 
@@ -65,12 +76,20 @@ class Times:
         how += ["for calendar years, say --time-unit year"] if self._may_be_years else []
         how += ["for spreadsheet dates, say --time-unit excel"] if self._may_be_days else []
         how += [] if self._day_first is None else [f"{'day' if self._day_first else 'month'} first"]
-        how += [f"in {self._zone or 'UTC'}"] if self._naive and not self._clock_only else []
+        zone = f"the zone in {quoted(self._zones.name)}" if self._zones else self._zone or "UTC"
+        how += [f"in {zone}"] if self._naive and not self._clock_only else []
         columns = " and ".join(quoted(column.name) for column in self._columns)
         return f"{columns} ({', '.join(how)})" if how else columns
 
     def read(self, block: Block) -> Seconds:
         """The times as they are written, which `settle` completes."""
+        t = self._as_written(block)
+        if self._zones:
+            cells = block.columns[self._zones.position]
+            t -= list(map(_offset, t.tolist(), cells, block.lines))
+        return t
+
+    def _as_written(self, block: Block) -> Seconds:
         cells = self._joined([block.columns[column.position] for column in self._columns])
         if self._unit:
             return self._read_numbers(cells, block.lines, self._unit)
@@ -95,9 +114,8 @@ class Times:
     def _joined(self, columns: Sequence[Sequence[str]]) -> Sequence[str]:
         if len(columns) == 1:
             return columns[0]
-        if self._in_parts:
-            dated = bool(calendar.split_moment(self._columns[0].sample[0]))
-            return [_from_parts(parts, dated) for parts in zip(*columns, strict=True)]
+        if self._parts:
+            return list(map(self._parts.join, zip(*columns, strict=True)))
         # A spreadsheet stores a date as its midnight.
         days = {day: day.strip().removesuffix(" 00:00:00") for day in set(columns[0])}
         return list(
@@ -110,17 +128,11 @@ class Times:
         except FileError as error:
             cell = cells[lines.index(error.line)]
             raise self._not_a_time(cell, error.line, "the others are numbers") from None
-        if unit == "excel":
-            t[:] = np.round((t.clip(-1e20, 1e20) - _EXCEL_EPOCH) * _DAY_SECONDS, 3)
-        elif unit == "year":
-            t[:] = (t.clip(-1e20, 1e20) - _FIRST_DAY.year) * _YEAR_SECONDS
-        elif unit == "ns" and all(c.isdecimal() and len(c) < 30 for c in cells):
+        if unit == "ns" and all(c.isdecimal() and len(c) < 30 for c in cells):
             t = np.array([int(cell) / 10**9 for cell in cells])  # too many digits for a float
-        elif unit in _PER_SECOND:
-            t /= _PER_SECOND[unit]
         else:
-            t[:] = t.clip(-1e20, 1e20) * _SECONDS_PER[unit]
-        if not (usable := np.abs(t) <= _LATEST_SECONDS).all():
+            t = in_seconds(t.clip(-1e30, 1e30), unit)
+        if not (usable := np.abs(t) <= LATEST_SECONDS).all():
             row = int(usable.argmin())
             raise self._not_a_time(cells[row], lines[row], "it is out of range")
         return t
@@ -145,19 +157,16 @@ class Times:
         for block in blocks:
             cells = block.columns[self._columns[0].position]
             for cell, line in zip(cells, block.lines, strict=True):
-                if not (numbers := calendar.day_and_month(cell)):
-                    continue
-                first, second = numbers
-                dotted = f"{first}." in cell[:4]  # no country writes the month first with dots
-                if dotted or max(first, second) > 12:
-                    return second <= 12
-                doubt = doubt or _order_unknown(cell, line)
+                if (day_first := calendar.puts_day_first(cell)) is not None:
+                    return day_first
+                if not doubt and calendar.day_and_month(cell):
+                    doubt = FileError(order_unknown(cell), line)
         raise doubt or FileError("the order of its dates is unknown; see --day-first")
 
-    def _from_local(self, local: Seconds, streams: NDArray[np.int64], zone: ZoneInfo) -> Seconds:
+    def _from_local(self, local: Seconds, streams: NDArray[np.int64], zone: tzinfo) -> Seconds:
         # Offsets only ever change on the quarter hour.
         quarters, which = np.unique(local // 900, return_inverse=True)
-        offsets = np.array([_offsets(900 * quarter, zone) for quarter in quarters.tolist()])[which]
+        offsets = np.array([zones.offsets(900 * n, zone) for n in quarters.tolist()])[which]
         t, second_time = local - offsets[:, 0], local - offsets[:, 1]
         for row in np.flatnonzero(second_time > t):
             before = self._in_repeated_hour.get(streams[row], -np.inf)
@@ -183,26 +192,31 @@ def _unit_of(column: Column, numbers: Numbers) -> str | None:
         endless = bool((np.round(values, 4) != values).any())
         if "dat" in key or (endless and np.ptp(values) < len(values)):
             return "excel"
-    return next((u for u, per in _PER_SECOND.items() if size / per < _TOO_MANY_SECONDS), "ns")
+    return unit_by_size(size)
 
 
-def _from_parts(parts: tuple[str, ...], dated: bool) -> str:
-    """The parts are a date, or else a year, month and day, and then an hour, minute and second."""
-    given = [(part.strip().removesuffix(" 00:00:00") or "?").zfill(2) for part in parts]
-    day, clock = (given[:1], given[1:]) if dated else ([*given, "01"][:3], given[3:])
-    return f"{'-'.join(day)} {':'.join([*clock, '00', '00', '00'][:3])}"
+def unit_by_size(t: float) -> str:
+    return next((unit for unit, per in _PER_SECOND.items() if t / per < TOO_MANY_SECONDS), "ns")
 
 
-def _order_unknown(cell: str, line: int) -> FileError:
-    cause = f"{quoted(cell)} could have the day or the month first, and no other date settles it"
-    return FileError(f"{cause}; say --day-first or --month-first", line)
+def in_seconds(t: _Times, unit: str) -> _Times:
+    if unit == "excel":
+        return cast(_Times, np.round((t - _EXCEL_EPOCH) * _DAY_SECONDS, 3))
+    if unit == "year":
+        return (t - 1970) * _YEAR_SECONDS
+    return t / _PER_SECOND[unit] if unit in _PER_SECOND else t * _SECONDS_PER[unit]
 
 
-def _offsets(local: float, zone: ZoneInfo) -> list[float]:
-    """The zone's offset the first and the second time that its clocks show this."""
+def _offset(local: float, cell: str, line: int) -> float:
     try:
-        shown = _FIRST_DAY + timedelta(seconds=local)
-        moments = [shown.replace(tzinfo=zone, fold=fold) for fold in (0, 1)]
-        return [shown.replace(tzinfo=UTC).timestamp() - moment.timestamp() for moment in moments]
-    except OverflowError:
-        return [0, 0]
+        zone = zones.named_in(cell)
+    except FileError as error:
+        raise FileError(error.cause, line) from None
+    if zone is None:
+        raise FileError(f"{quoted(cell)} is no known zone; name one with --timezone", line)
+    return zones.offsets(local, zone)[0]
+
+
+def order_unknown(cell: str) -> str:
+    cause = f"{quoted(cell)} could have the day or the month first, and no other date settles it"
+    return f"{cause}; say --day-first or --month-first"

@@ -5,14 +5,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from shiftwatch.service.mqtt.payloads import to_batch
+from shiftwatch.service.mqtt.payloads import Payloads
 from shiftwatch.service.mqtt.topics import alert_topic, check_filter, check_prefix
 from shiftwatch.stream.clocks import RowClock
 from shiftwatch.stream.messages import to_messages
 
 
 def read(payload, topic="hall/1"):
-    return to_messages(to_batch(topic, payload.encode(), RowClock()))
+    return to_messages(Payloads().to_batch(topic, payload.encode(), RowClock()))
 
 
 @pytest.mark.parametrize(

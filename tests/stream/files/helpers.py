@@ -2,8 +2,16 @@ from collections import defaultdict
 from math import isfinite
 
 import pytest
+from hypothesis import HealthCheck, settings
 
 from shiftwatch.stream.files import FileError, ReadOptions, read_batches
+
+seeded = settings(
+    derandomize=True,
+    deadline=None,
+    max_examples=120,
+    suppress_health_check=[HealthCheck.function_scoped_fixture],
+)
 
 
 def observations(batches):

@@ -43,20 +43,23 @@ def test_mixed_decimal_marks_are_refused(read):
 @pytest.mark.parametrize("row", [0, 1, 3])
 def test_a_stray_word_never_drops_its_column_or_its_row(read, row):
     content = "t,a,b\n" + "".join(f"{t},{'Bad' if t == row else 1},2\n" for t in range(4))
-    assert f"line {row + 2}: 'Bad' in column 'a'" in read.error(content)
-    for word in ("bad", "*"):
-        assert read(content, missing=(word,))["pump"][row] == (row, {"a": None, "b": 2})
+    assert read(content)["pump"][row] == (row, {"a": None, "b": 2})
+    assert read.notes.endswith("watching 'a', 'b'; 1 status word read as missing ('Bad' 1)")
+    slip = content.replace("Bad", "1..2")
+    assert f"line {row + 2}: '1..2' in column 'a'" in read.error(slip)
+    for word in ("1..2", "*"):
+        assert read(slip, missing=(word,))["pump"][row] == (row, {"a": None, "b": 2})
 
 
 def test_a_stray_word_in_the_first_row_is_not_taken_for_a_caption(read):
-    assert "line 2: 'Bad'" in read.error("a,b\nBad,2\n1,2\n3,1\n2,2\n")
-    assert "line 2: 'Bad'" in read.error("value\nBad\n1\n3\n2\n")
-    assert "line 1: 'Bad'" in read.error("0,Bad\n1,2.5\n2,1.5\n3,2.5\n")
+    assert read("a,b\nBad,2\n1,2\n3,1\n2,2\n")["pump"][0] == (0, {"a": None, "b": 2})
+    assert read.values("value\nBad\n1\n3\n2\nBad\n") == [None, 1, 3, 2, None]
+    assert read.values("0,Bad\n1,2.5\n2,1.5\n3,2.5\n") == [None, 2.5, 1.5, 2.5]
 
 
 def test_a_sensor_that_was_mostly_out_of_order_is_not_dropped(read):
     content = "t,a,b\n" + "".join(f"{t},{'Bad' if t < 8 else t / 2},2\n" for t in range(10))
-    assert "line 2: 'Bad' in column 'a'" in read.error(content)
+    assert [values["a"] for _, values in read(content)["pump"]] == [None] * 8 + [4, 4.5]
 
 
 @pytest.mark.parametrize(
@@ -136,7 +139,8 @@ def test_a_table_may_hold_streams_of_readings_and_streams_of_events(read):
 
 def test_readings_with_units_are_not_mistaken_for_events(read):
     content = "t,heat\n0,20 °C\n1,21 °C\n"
-    assert "'20 °C'" in read.error(content)
+    assert read(content) == {"pump": [(0, {"heat": 20}), (1, {"heat": 21})]}
+    assert "'20..21'" in read.error(content.replace(" °C", "..21"))
     assert read(content, events=True) == {"pump": [(0, {}), (1, {})]}
 
 

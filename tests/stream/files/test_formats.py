@@ -1,7 +1,6 @@
 """JSON Lines, Parquet, workbooks, pipes, and recordings of several files."""
 
 import gzip
-import os
 import tracemalloc
 from datetime import date, datetime, time
 
@@ -32,7 +31,7 @@ def test_json_lines_hold_every_form_of_message(read):
 
 def test_a_bad_message_gets_its_line(read):
     assert read.error('{"value": 1}\n\n{"value": "x"}\n', "a.jsonl").startswith("a.jsonl, line 3")
-    assert "one line" in read.error('[\n  {"value": 1}\n]\n', "a.json")
+    assert "line 3: this is not JSON" in read.error('[\n  {"value": 1},\n  {"value"}\n]', "a.json")
     assert "line 1" in read.error('oops\n{"value": 1}\n', "a.jsonl")
 
 
@@ -72,15 +71,6 @@ def test_a_workbook_is_read_from_its_only_sheet_or_the_chosen_one(read):
     assert (
         read(None, "pump.xlsx", sheet="log") == read(None, "pump.xlsx", sheet="2") == {"pump": rows}
     )
-
-
-@pytest.fixture
-def stdin(monkeypatch):
-    """The writing end of a pipe that is standard input."""
-    reading, writing = os.pipe()
-    with os.fdopen(reading) as source, os.fdopen(writing, "wb", buffering=0) as sink:
-        monkeypatch.setattr("sys.stdin", source)
-        yield sink
 
 
 @pytest.mark.parametrize(

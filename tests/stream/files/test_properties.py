@@ -7,20 +7,13 @@ from unittest.mock import patch
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from shiftwatch.stream.batch import Batch, Run
 from shiftwatch.stream.files import FileError
 from shiftwatch.stream.files.writing import write_csv, write_jsonl
-from tests.stream.files.helpers import observations
-
-seeded = settings(
-    derandomize=True,
-    deadline=None,
-    max_examples=120,
-    suppress_health_check=[HealthCheck.function_scoped_fixture],
-)
+from tests.stream.files.helpers import observations, seeded
 
 TIME_STYLES = [
     str,

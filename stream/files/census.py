@@ -1,0 +1,59 @@
+"""One look through a whole table, for what its first rows cannot show.
+
+An export that is sorted by sensor starts with one name, and a switch may stay off for days.
+"""
+
+from collections.abc import Iterable, Sequence
+from itertools import compress, count, islice
+from operator import ne
+
+from .grid import Block, Row
+
+# Bounds on memory. A column with more values than the first is no list of sensors.
+MOST_VALUES, _MOST_TURNS = 200_000, 100
+
+
+class Census:
+    """Of the columns at `positions`, and of the combinations of those at `together`.
+
+    `turns` has, for each column, the rows before and after the first changes in it, and `start`
+    is the table's first block.
+    """
+
+    def __init__(
+        self, blocks: Iterable[Block], positions: Sequence[int], together: Sequence[int]
+    ) -> None:
+        self.rows, self.start = 0, Block((), ())
+        self.values: dict[int, dict[str, None]] = {position: {} for position in positions}
+        self.turns: dict[int, list[tuple[Row, Row]]] = {position: [] for position in positions}
+        self._together = list(together) if len(together) > 1 else []
+        self._combinations: set[tuple[str, ...]] = set()
+        self._last: Row | None = None
+        for block in blocks if positions else ():
+            self._take(block)
+
+    def variety(self, positions: Sequence[int]) -> int:
+        """The number of different combinations in these columns."""
+        if len(positions) < 2:
+            return len(self.values[positions[0]]) if positions else 1
+        places = [self._together.index(position) for position in positions]
+        return len({tuple(row[place] for place in places) for row in self._combinations})
+
+    def _take(self, block: Block) -> None:
+        self.start = self.start if self.rows else block
+        self.rows += len(block.lines)
+        for position, values in self.values.items():
+            cells, turns = block.columns[position], self.turns[position]
+            constant = cells.count(cells[0]) == len(cells)
+            if len(values) <= MOST_VALUES:
+                values |= dict.fromkeys(cells[:1] if constant else cells)
+            if len(turns) >= _MOST_TURNS:
+                continue
+            if self._last and self._last.cells[position] != cells[0]:
+                turns.append((self._last, block.row(0)))
+            changes = () if constant else compress(count(), map(ne, cells, cells[1:]))
+            turns += [(block.row(n), block.row(n + 1)) for n in islice(changes, _MOST_TURNS)]
+        if len(self._combinations) <= MOST_VALUES:
+            columns = (block.columns[position] for position in self._together)
+            self._combinations.update(zip(*columns, strict=True))
+        self._last = block.row(-1)

@@ -1,0 +1,185 @@
+"""A JSON document as flat records: one for a device's object, and one for each tag of a list."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+from . import json_keys, names, quality
+
+Fields = dict[str, Any]
+
+_TAG_KEYS = ("tag", "tagname", "tagid", "tagpath", "name", "n", "id", "nodeid", "path", "key")
+_TAG_KEYS += ("metric", "sensor", "sensorid", "parameter", "variable", "point", "address", "type")
+# Numbers about an answer as a whole, which do not make it a reading.
+_ABOUT_THE_LIST = ("count", "total", "page", "pages", "limit", "offset", "size", "status", "code")
+_ABOUT_THE_LIST += ("lat", "lon", "lng", "latitude", "longitude", "elevation", "version", "success")
+
+
+class Record(NamedTuple):
+    """Nested keys are joined with dots. `tag` is its name in a gateway's list."""
+
+    fields: Fields
+    tag: str = ""
+
+    @property
+    def is_message(self) -> bool:
+        """Whether it says outright what its readings are, as an observation message does."""
+        fields = self.fields
+        return "value" in fields or fields.get("event") is True or "values" in fields
+
+    def label(self, field: str) -> str:
+        """What it says under a key, which may be in another case or nested; or nothing."""
+        value = self.fields.get(find_key(tuple(self.fields), field))
+        return names.tidy(str(value)) if type(value) in (str, int, float) else ""
+
+
+class _Tag(NamedTuple):
+    """The keys of an entry that names its sensor."""
+
+    name: str
+    value: str
+    quality: str
+
+
+def records(entry: Any, *, listed: bool = False) -> Iterator[Record]:
+    """`listed` says that the entry is one of a document that is a list."""
+    if not isinstance(entry, dict):
+        yield Record({"value": entry})
+        return
+    tag = _tag_keys(tuple(entry))
+    if tag.name and tag.value not in ("", "value") and _is_tag(entry, tag, listed):
+        record = _tagged(entry, {})
+        yield record if listed else record._replace(tag="")
+        return
+    fields = _flat(entry)
+    if list in map(type, fields.values()):
+        yield from _with_lists(fields)
+    else:
+        yield Record(fields)
+
+
+def records_of_list(entries: list[Any]) -> Iterator[Record]:
+    """Messages that differ in their tag are told apart by it, too."""
+    tags = [_tag_keys(tuple(entry)) if isinstance(entry, dict) else None for entry in entries]
+    if all(tag and tag.name and tag.value and (tag.quality or tag.name != "id") for tag in tags):
+        tagged = [_tagged(entry, {}) for entry in entries]
+        if len({record.tag for record in tagged}) > 1:
+            yield from tagged
+            return
+    for entry in entries:
+        yield from records(entry, listed=True)
+
+
+@lru_cache(256)
+def find_key(keys: tuple[str, ...], wanted: str) -> str:
+    folded = wanted.casefold()
+    same = [key for key in keys if key == wanted] or [k for k in keys if k.casefold() == folded]
+    return next(iter(same or [k for k in keys if json_keys.leaf(k).casefold() == folded]), wanted)
+
+
+def _flat(entry: Fields, prefix: str = "") -> Fields:
+    """A message's `values` stays whole."""
+    fields: Fields = {}
+    for key, value in entry.items():
+        if type(value) is not dict:
+            fields[prefix + key] = value
+        elif key == "values" and not prefix:
+            fields[key] = _flat(value, ".")
+        else:
+            fields |= _flat(value, f"{prefix}{key}.")
+    return {key[1:]: value for key, value in fields.items()} if prefix == "." else fields
+
+
+def _with_lists(fields: Fields) -> Iterator[Record]:
+    lists = [
+        value
+        for value in fields.values()
+        if type(value) is list and value and all(type(entry) is dict for entry in value)
+    ]
+    own = {key: value for key, value in fields.items() if not any(value is one for one in lists)}
+    if type(own.get("values")) is list:
+        del own["values"]
+    keys = json_keys.sort_keys(tuple(own))
+    if Record(own).is_message:
+        yield Record(own)
+        return
+    shared = {
+        key: value
+        for key, value in own.items()
+        if type(value) is not list and (key in keys.clocks or _labels(key, value))
+    }
+    if times := next((key for key in keys.clocks if type(own[key]) is list), None):
+        yield from _rows_of_columns(own, times, shared)
+        return
+    numbers = [key for key in keys.readings if type(own[key]) in (int, float, bool)]
+    numbers = [key for key in numbers if key not in keys.clocks]
+    is_wrapper = not any("." not in k and names.key(k) not in _ABOUT_THE_LIST for k in numbers)
+    found = False
+    for entries in lists:
+        if _are_tags(entries[0], timed=bool(keys.clocks)):
+            found = True
+            yield from (_tagged(entry, shared) for entry in entries)
+        elif _has_clock(entries[0]) and is_wrapper and not (keys.clocks and numbers):
+            for entry in entries:
+                for fields, tag in records(entry):
+                    yield Record(_inheriting(fields, shared), tag)
+            return
+    if numbers or not found:
+        yield Record(own)
+
+
+def _labels(key: str, value: object) -> bool:
+    name = json_keys.leaf(key)
+    named = names.names_sensor(name) or names.may_name_sensor(name) or key == "stream"
+    return named and (type(value) is str or names.is_id(name))
+
+
+def _rows_of_columns(fields: Fields, times: str, shared: Fields) -> Iterator[Record]:
+    rows = len(fields[times])
+    columns = {key: v for key, v in fields.items() if type(v) is list and len(v) == rows}
+    for cells in zip(*columns.values(), strict=True):
+        yield Record(_inheriting(dict(zip(columns, cells, strict=True)), shared))
+
+
+def _is_tag(entry: Fields, tag: _Tag, listed: bool) -> bool:
+    """Not if "v" stands among other readings, where it is a voltage."""
+    keys = json_keys.sort_keys(tuple(entry))
+    others = [key for key in keys.readings if key not in tag and key not in keys.clocks]
+    if any(type(entry[key]) in (int, float) for key in others):
+        return False
+    return type(entry.get(tag.quality)) in (bool, str, int) or (listed and tag.name != "id")
+
+
+def _are_tags(entry: Fields, *, timed: bool) -> bool:
+    """An `id` with a time and a `value` of its own may as well be a row's."""
+    tag = _tag_keys(tuple(entry))
+    if not tag.name or not _has_clock(entry):
+        return bool(tag.value and tag.name) or type(entry.get(tag.name)) is str
+    plain_row = tag.name == "id" and tag.value == "value" and not (tag.quality or timed)
+    return bool(tag.value) and not plain_row
+
+
+def _has_clock(entry: Fields) -> bool:
+    return bool(json_keys.sort_keys(tuple(entry)).clocks)
+
+
+def _tagged(entry: Fields, shared: Fields) -> Record:
+    tag = _tag_keys(tuple(entry))
+    renamed = {tag.value: "value", tag.quality: "quality", "u": "unit"} if tag.value else {}
+    own = {renamed.get(key, key): value for key, value in entry.items() if key != tag.name}
+    name = names.tidy(str(entry.get(tag.name, "")))
+    return Record(_inheriting(_flat(own), shared), name)
+
+
+def _inheriting(fields: Fields, shared: Fields) -> Fields:
+    clocks = json_keys.sort_keys(tuple(shared)).clocks if _has_clock(fields) else ()
+    return {key: value for key, value in shared.items() if key not in clocks} | fields
+
+
+@lru_cache(256)
+def _tag_keys(keys: tuple[str, ...]) -> _Tag:
+    by_name = {names.key(key): key for key in reversed(keys)}
+    name = next((by_name[key] for key in _TAG_KEYS if key in by_name), "")
+    values = [key for key in keys if names.is_value(key) and names.key(key) != "state"]
+    value = "value" if "value" in keys else next(iter(values), "")
+    return _Tag(name, value, next(filter(quality.is_title, keys), "") if value else "")
