@@ -1,6 +1,7 @@
 """InfluxDB's line protocol as batches: a stream for each series, and a channel for each field."""
 
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import lru_cache
@@ -114,8 +115,10 @@ def _batch(some: Sequence[_Point], per_second: float) -> Batch:
 
 @lru_cache(1 << 14)
 def _stream(measurement: str, *tags: tuple[str, str]) -> str:
+    for key, _ in tags:  # or the cache could hold keys of any size
+        check_name(key, of="tag")
     name = "/".join([measurement, *(value for _, value in sorted(tags))])
-    check_name(name)
+    check_name(name := unicodedata.normalize("NFC", name))
     return name
 
 

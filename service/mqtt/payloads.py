@@ -18,7 +18,7 @@ class Payloads:
 
     def __init__(self, options: ReadOptions | None = None) -> None:
         options = options or ReadOptions()
-        self._fields, self._loose = options.stream_columns, LooseJson(options)
+        self._fields, self._loose = options.stream_columns, LooseJson(options, arriving=True)
 
     def to_batch(self, topic: str, payload: bytes, stamp: Stamp) -> Batch:
         """Raises ValueError, with the reason, if the payload holds no readings."""

@@ -12,6 +12,7 @@ from .grid import Block, Row, Shape, is_blank
 _ANNOTATIONS = ("#datatype", "#group", "#default")
 _BOOKKEEPING = ("", "result", "table", "_start", "_stop")
 _NUMERIC = ("double", "long", "unsignedLong", "boolean", "field")
+_TEXT = ("string", "tag", "measurement")
 _SEARCHED_ROWS = 20
 
 
@@ -137,7 +138,7 @@ def _schema(header: Row, notes: dict[str, list[str]], first: Row) -> _Schema:
     tags, values = list[int](), dict[str, int]()
     for n, (title, cell) in enumerate(zip(titles, first.cells, strict=False)):
         kind = types[n].partition(":")[0]
-        if title in _BOOKKEEPING or n in times or kind == "ignored":
+        if title in _BOOKKEEPING or n in times or (any(types) and kind not in _NUMERIC + _TEXT):
             continue
         if title == "_value" or (kind in _NUMERIC and grouped[n].lower() != "true"):
             values["value" if title == "_value" else title] = n

@@ -46,11 +46,28 @@ def is_bookkeeping(
     return (dated and date_parts.is_part(column)) or _copies_clock(column, seconds)
 
 
+def describes_values(column: Column, values: Column, stream: list[Column]) -> bool:
+    """Whether it repeats the column of values, or says where or how they were taken."""
+    if column.position == values.position or column.kind == Kind.MISSING:
+        return column.position != values.position and names.describes_value(column.title)
+    if not stream:
+        return False
+    if names.key(column.title).endswith("value") and column.sample == values.sample:
+        return column.position > values.position
+    labels = row_labels(stream, len(column.sample))
+    fixed = len(set(zip(labels, column.sample, strict=True))) == len(set(labels))
+    return names.describes_value(column.title) and (
+        fixed or names.key(column.title) in ("ns", "ms")
+    )
+
+
 def _numbers_rows(column: Column, stream: list[Column], alone: bool) -> bool:
     if column.position > 0 and not (column.title and names.is_index(column.title)):
         return False
     cells = column.filled()
-    if len(set(cells)) < len(column.sample) or not column.is_whole():
+    if len(set(cells)) < len(column.sample) or not (
+        column.is_whole() and "".join(cells).isdecimal()
+    ):
         return False
     numbers = list(map(int, cells))
     counts = all(abs(b - a) == 1 for a, b in pairwise(numbers))

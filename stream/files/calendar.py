@@ -50,7 +50,7 @@ _MOMENT = re.compile(
     r"(\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: *[a-z+-][\w :./+\[\]-]{0,40})?))?",
     re.IGNORECASE,
 )
-_COMPACT = re.compile(r"(\d{8})[T_ ]?(\d\d)(\d\d)(\d\d)?(Z?)")
+_COMPACT = re.compile(r"(\d{8})[T_ ]?(\d\d)(\d\d)?(\d\d)?(Z?)")
 _ISO_SHAPE = re.compile(r"(0000-00-00(?:[T ]00:00(?::00(?:\.0{1,9})?)?)?)(Z|[+-]00:?00)?")
 _TO_SHAPE = str.maketrans("123456789", "0" * 9)
 _EPOCH = date(1970, 1, 1).toordinal()
@@ -62,7 +62,7 @@ def is_clock(cell: str) -> bool:
 
 def split_moment(cell: str) -> tuple[str, str] | None:
     """The date and the time of day (which may be empty), if the cell looks like a date."""
-    cell = cell.strip()
+    cell = cell.strip() if cell.isascii() else " ".join(cell.split())
     if compact := _COMPACT.fullmatch(cell):
         cell = "{} {}:{}:{}{}".format(*compact.groups("00"))
     parts = _MOMENT.fullmatch(cell)
@@ -97,7 +97,7 @@ def full_year(digits: str) -> int:
 def read_moment(cell: str, day_first: bool | None) -> int:
     """The time since the epoch. Raises ValueError with the cause."""
     day, _, clock = cell.partition(" ")
-    if not (_date_fields(day) and ":" in clock[:3]):
+    if not (_date_fields(day) and ":" in clock[:3] and cell.isascii()):
         day, clock = split_moment(cell) or ("", "")
     return _read_date(day, day_first) + (read_clock(clock) if clock else 0)
 

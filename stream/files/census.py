@@ -4,9 +4,11 @@ An export that is sorted by sensor starts with one name, and a switch may stay o
 """
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from itertools import compress, count, islice
 from operator import ne
 
+from .errors import FileError
 from .grid import Block, Row
 
 # Bounds on memory. A column with more values than the first is no list of sensors.
@@ -29,8 +31,9 @@ class Census:
         self._together = list(together) if len(together) > 1 else []
         self._combinations: set[tuple[str, ...]] = set()
         self._last: Row | None = None
-        for block in blocks if positions else ():
-            self._take(block)
+        with suppress(FileError):  # it is told in its place, after the rows before it
+            for block in blocks if positions else ():
+                self._take(block)
 
     def variety(self, positions: Sequence[int]) -> int:
         """The number of different combinations in these columns."""

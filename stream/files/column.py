@@ -1,5 +1,6 @@
 """A table's column as the first rows show it."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from math import nan
@@ -10,6 +11,7 @@ from .units import split_cell
 
 # A column runs one way if this share of its steps do; real clocks are set back now and then.
 ONE_WAY_SHARE = 0.9
+_WHOLE = re.compile(r"\d{1,19}([.,]0)?")  # a data frame adds the point if any is missing
 
 
 @dataclass(frozen=True)
@@ -33,8 +35,11 @@ class Column:
     def filled(self) -> list[str]:
         return [cell.strip() for cell in self.sample if not is_missing(cell)]
 
+    def recurs(self) -> bool:
+        return 2 * len(set(self.sample)) <= len(self.sample)
+
     def is_whole(self) -> bool:
-        return bool(cells := self.filled()) and all(c.isdecimal() and len(c) < 20 for c in cells)
+        return bool(cells := self.filled()) and all(map(_WHOLE.fullmatch, cells))
 
     def numbers(self) -> list[float]:
         """The sample under whichever decimal mark fits it best, with NaN for anything else."""

@@ -24,19 +24,21 @@ def is_unsettled(column: Column) -> bool:
 
 def settled(columns: list[Column], census: Census, missing: Sequence[str]) -> list[Column]:
     absent = set(map(words.folded, missing))
-    only_text = sum(column.kind != Kind.TEXT for column in columns) < 2
+    others = [c.kind for c in columns if c.kind in (Kind.TEXT, Kind.NUMBER) and not _is_time(c)]
+    only_text, alone = Kind.NUMBER not in others, len(others) == 1
 
     def settle(column: Column) -> Column:
         cells = islice(census.values.get(column.position) or column.sample, _JUDGED_VALUES)
         filled = [cell for cell in cells if not (is_missing(cell) or words.folded(cell) in absent)]
-        return _settled(column, filled, only_text)
+        return _settled(column, filled, only_text, alone)
 
     return [settle(column) if column.kind == Kind.TEXT else column for column in columns]
 
 
-def _settled(column: Column, cells: list[str], only_text: bool) -> Column:
+def _settled(column: Column, cells: list[str], only_text: bool, alone: bool) -> Column:
     title = column.title
-    if names.names_sensor(title) and not (only_text or _unit_of(cells)):
+    switches = any(words.folded(cell) in words.SWITCHES for cell in cells)
+    if names.names_sensor(title) and not (only_text or switches or _unit_of(cells)):
         return column
     if is_unsettled(column) and kind_of_column(cells) == Kind.NUMBER:
         return replace(column, kind=Kind.NUMBER)
@@ -45,9 +47,13 @@ def _settled(column: Column, cells: list[str], only_text: bool) -> Column:
     if (unit := _unit_of(cells)) and (varies or (only_text and units.is_unit(unit))):
         return replace(column, kind=Kind.NUMBER, unit=unit)
     recurs = len(set(column.sample)) < len(column.sample)
-    any_pair = recurs and (names.names_state(title) or (only_text and not is_named(column)))
+    any_pair = recurs and (names.names_state(title) or (alone and not is_named(column)))
     states = words.two_states(cells, any_pair=any_pair) if varies or only_text else {}
     return replace(column, kind=Kind.NUMBER, states=states) if states else column
+
+
+def _is_time(column: Column) -> bool:
+    return column.kind == Kind.NUMBER and names.key(column.title) in names.TIME_NAMES
 
 
 def _unit_of(cells: Iterable[str]) -> str:

@@ -67,6 +67,8 @@ class _Splitter:
     def rows(self, first: int, piece: str) -> Iterator[Row]:
         if self._separator == " ":
             piece = re.sub(r"(?m) +$", "", piece)
+            if "\xa0" in piece:  # as on a line that was copied from a web page
+                piece = re.sub(r"(?m)^[^ \n]+$", lambda line: line[0].replace("\xa0", " "), piece)
         first -= len(self.unfinished)
         # An empty last line comes back as an empty row, unless an open quote swallows it.
         lines = self.unfinished + [line + "\n" for line in piece.split("\n")]

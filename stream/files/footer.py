@@ -7,6 +7,8 @@ from .cells import Kind, kind_of
 from .grid import Block, Row, Shape, is_blank, squared
 from .words import says_no_reading
 
+# Operator panels log their own stops and faults as if they were tags.
+MARKERS = frozenset(("$RT_OFF$", "$RT_DIS$", "$RT_ERR$", "$RT_COUNT$"))
 _MOST_LINES = 100
 _SUMMARY = re.compile(
     r".*\b(totals?|sum|summe|gesamt|average|avg|mean|median|min(imum)?|max(imum)?|std\w*"
@@ -50,6 +52,8 @@ class Footer:
             for place in self._valued
             if place < len(row.cells) and kind_of(row.cells[place]) == self._kinds[place]
         ]
+        if not MARKERS.isdisjoint(filled):
+            return True
         label, text = filled[0], " ".join(filled)[:200]
         if len(fitting) < len(self._valued) and (
             _ROW_COUNT.fullmatch(text) or _RULE.fullmatch(text)
@@ -60,7 +64,8 @@ class Footer:
         dated = self._kinds[self._anchor] > Kind.NUMBER
         if self._kinds[0] < Kind.NUMBER:  # the row starts with a name, as the others do
             whole = len(row.cells) == len(self._kinds) and bool(row.cells[0].strip())
-            return (dated or not whole) and (not fitting or bool(_SUMMARY.fullmatch(label[:200])))
+            sums_up = len(fitting) == 1 and bool(_SUMMARY.fullmatch(label[:200]))
+            return (dated or not whole) and (not fitting or sums_up)
         if _SUMMARY.fullmatch(label[:200]):
             return True
         if len(self._valued) == 1 and not dated and " " not in text:

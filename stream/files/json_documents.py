@@ -9,8 +9,9 @@ from ..messages import explain
 from .errors import FileError
 from .text import MAX_LINE_CHARACTERS, Text
 
-_START = re.compile(r"\s*(\{|\[\s*[{\]]|\[\s*$)")
-_BETWEEN = re.compile(r"(?:[\s,\x1e]|```\w*)*")
+_REMARK = r"(?:```|//|#).*"
+_START = re.compile(rf"(?:\s|\x1e|{_REMARK})*+(\{{|\[[\s\[]*+([{{\]]|$))")
+_BETWEEN = re.compile(rf"(?:[\s,\x1e]|{_REMARK})*+")
 # An unfinished value of this size is tried again only once there is twice as much of it.
 _LARGE = 1 << 16
 _decode = json.JSONDecoder().raw_decode

@@ -19,7 +19,7 @@ from .column import Column, direction, row_labels
 from .errors import FileError, listed, quoted
 from .grid import Block, Row
 from .json_documents import documents
-from .json_records import Record, find_key, records
+from .json_records import Bases, Record, find_key, records
 from .loose_json import LooseJson, Message, NoReadings, to_batch
 from .options import ReadOptions
 from .survey import SAMPLE_ROWS
@@ -65,15 +65,17 @@ class JsonFile:
         if (description := self._description()) != told:
             note(description)
         varied = [column for column in self._unused if len(set(column.sample)) > 1]
-        if not self._labels and (column := labels.likely_label(varied, split=False)):
+        split = self._labels or any(record.tag for _, record in self._sample)
+        if not split and (column := labels.likely_label(varied, split=False)):
             note(labels.hint(self._key_of(column)))
 
     def _records(self, *, peek: bool) -> Iterator[_Numbered]:
+        bases = Bases()
         for some in documents(self._text, peek=peek):
             numbered = (
                 (line, record)
                 for line, value, is_listed in some
-                for record in _records_of(value, is_listed, line)
+                for record in _records_of(value, is_listed, line, bases)
             )
             while batch := list(islice(numbered, _RECORDS_A_BATCH)):
                 yield batch
@@ -189,14 +191,15 @@ class JsonFile:
         return "; ".join(facts + loose.tally.facts())
 
 
-def _records_of(value: object, is_listed: bool, line: int) -> Iterator[Record]:
+def _records_of(value: object, is_listed: bool, line: int, bases: Bases) -> Iterator[Record]:
     if not (isinstance(value, dict) or is_listed):
         raise FileError(f"{quoted(json.dumps(value))} is not a JSON object", line)
-    if isinstance(value, list):
+    if isinstance(value, list) and not all(isinstance(entry, dict) for entry in value):
         raise FileError("a list in a list names no fields; each record has to be an object", line)
     try:
-        yield from records(value, listed=is_listed)
-    except RecursionError as error:
+        for entry in value if isinstance(value, list) else [value]:
+            yield from records(bases.applied(entry) if is_listed else entry, listed=is_listed)
+    except (ValueError, RecursionError) as error:
         raise FileError(explain(error), line) from None
 
 

@@ -13,10 +13,12 @@ from . import names, quality
 CLOCKS = ("t", "time", "timestamp", "ts")
 _MORE_CLOCKS = (
     *("datetime", "date", "dt", "epoch", "unixtime", "unixtimestamp", "utc", "tst", "clock"),
-    *("sourcetimestamp", "eventtime", "measuredat", "recordedat", "observedat", "lastchanged"),
-    *("lastupdated", "receivedat", "createdat", "lastseen", "localtime", "zeit", "datum"),
+    *("sourcetimestamp", "eventtime", "measuredat", "recordedat", "observedat", "receivedat"),
+    *("localtime", "zeit", "datum"),
 )
-_CLOCKS = CLOCKS + _MORE_CLOCKS
+# In a nested object these are about that object, such as the device or its firmware.
+_OUTER_CLOCKS = ("lastchanged", "lastupdated", "createdat", "lastseen")
+_CLOCKS = CLOCKS + _MORE_CLOCKS + _OUTER_CLOCKS
 _COUNTERS = re.compile(
     r"seq(uence)?(no|nr|num|number)?|fcnt(up)?|(msg|message|packet|frame)(no|num|count|counter)"
 )
@@ -41,7 +43,7 @@ class Keys(NamedTuple):
 def sort_keys(keys: tuple[str, ...]) -> Keys:
     """Nested keys are joined with dots."""
     clocks = sorted(
-        (key for key in keys if names.key(leaf(key)) in _CLOCKS and not key.startswith("values.")),
+        filter(_is_clock, keys),
         key=lambda key: (key.count("."), _CLOCKS.index(names.key(leaf(key)))),
     )
     values = {_branch(key): key for key in reversed(keys) if names.is_value(leaf(key))}
@@ -72,6 +74,11 @@ def identifies(key: str) -> bool:
 @lru_cache(4096)
 def mentions_time(key: str) -> bool:
     return names.mentions_time(leaf(key)) or names.key(leaf(key)) in _CLOCKS
+
+
+def _is_clock(key: str) -> bool:
+    name = names.key(leaf(key))
+    return name in _CLOCKS and not ("." in key and name in _OUTER_CLOCKS)
 
 
 def _branch(key: str) -> str:

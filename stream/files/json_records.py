@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import lru_cache
+from itertools import chain
 from typing import Any, NamedTuple
 
 from . import json_keys, names, quality
@@ -13,6 +14,7 @@ _TAG_KEYS += ("metric", "sensor", "sensorid", "parameter", "variable", "point", 
 # Numbers about an answer as a whole, which do not make it a reading.
 _ABOUT_THE_LIST = ("count", "total", "page", "pages", "limit", "offset", "size", "status", "code")
 _ABOUT_THE_LIST += ("lat", "lon", "lng", "latitude", "longitude", "elevation", "version", "success")
+_LONGEST_KEY = 20_000  # keys are remembered, so their size is bounded
 
 
 class Record(NamedTuple):
@@ -25,7 +27,9 @@ class Record(NamedTuple):
     def is_message(self) -> bool:
         """Whether it says outright what its readings are, as an observation message does."""
         fields = self.fields
-        return "value" in fields or fields.get("event") is True or "values" in fields
+        return (
+            "value" in fields or fields.get("event") is True or type(fields.get("values")) is dict
+        )
 
     def label(self, field: str) -> str:
         """What it says under a key, which may be in another case or nested; or nothing."""
@@ -39,6 +43,25 @@ class _Tag(NamedTuple):
     name: str
     value: str
     quality: str
+
+
+class Bases:
+    """In SenML (RFC 8428), a base name, time and unit hold for the later entries of the list."""
+
+    def __init__(self) -> None:
+        self._bases: Fields = {}
+
+    def applied(self, entry: Any) -> Any:
+        if not isinstance(entry, dict) or entry.keys().isdisjoint(("n", "bn")):
+            return entry
+        self._bases |= {key: entry[key] for key in ("bn", "bt", "bu") if key in entry}
+        own = {"v" if key == "vb" else key: v for key, v in entry.items() if key not in self._bases}
+        if "bn" in self._bases:
+            own["n"] = f"{self._bases['bn']}{own.get('n', '')}"
+        times = self._bases.get("bt"), own.get("t", 0)
+        if all(type(t) in (int, float) and abs(t) < 1e19 for t in times):
+            own["t"] = times[0] + times[1]
+        return {"u": self._bases["bu"]} | own if "bu" in self._bases else own
 
 
 def records(entry: Any, *, listed: bool = False) -> Iterator[Record]:
@@ -60,6 +83,7 @@ def records(entry: Any, *, listed: bool = False) -> Iterator[Record]:
 
 def records_of_list(entries: list[Any]) -> Iterator[Record]:
     """Messages that differ in their tag are told apart by it, too."""
+    entries = list(map(Bases().applied, entries))
     tags = [_tag_keys(tuple(entry)) if isinstance(entry, dict) else None for entry in entries]
     if all(tag and tag.name and tag.value and (tag.quality or tag.name != "id") for tag in tags):
         tagged = [_tagged(entry, {}) for entry in entries]
@@ -77,26 +101,32 @@ def find_key(keys: tuple[str, ...], wanted: str) -> str:
     return next(iter(same or [k for k in keys if json_keys.leaf(k).casefold() == folded]), wanted)
 
 
-def _flat(entry: Fields, prefix: str = "") -> Fields:
-    """A message's `values` stays whole."""
+def _flat(entry: Fields) -> Fields:
+    """A message's `values` stays an object of its own."""
+    if type(values := entry.get("values")) is not dict:
+        return _dotted(entry)
+    return _dotted(entry | {"values": None}) | {"values": _dotted(values)}
+
+
+def _dotted(entry: Fields, prefix: str = "") -> Fields:
     fields: Fields = {}
     for key, value in entry.items():
-        if type(value) is not dict:
-            fields[prefix + key] = value
-        elif key == "values" and not prefix:
-            fields[key] = _flat(value, ".")
+        if len(key := prefix + key) > _LONGEST_KEY:
+            raise ValueError(f"a key has over {_LONGEST_KEY} characters, with those that it is in")
+        if type(value) is dict:
+            fields |= _dotted(value, f"{key}.")
         else:
-            fields |= _flat(value, f"{prefix}{key}.")
-    return {key[1:]: value for key, value in fields.items()} if prefix == "." else fields
+            fields[key] = value
+    return fields
 
 
 def _with_lists(fields: Fields) -> Iterator[Record]:
-    lists = [
-        value
-        for value in fields.values()
+    lists = {
+        key: value
+        for key, value in fields.items()
         if type(value) is list and value and all(type(entry) is dict for entry in value)
-    ]
-    own = {key: value for key, value in fields.items() if not any(value is one for one in lists)}
+    }
+    own = {key: value for key, value in fields.items() if key not in lists}
     if type(own.get("values")) is list:
         del own["values"]
     keys = json_keys.sort_keys(tuple(own))
@@ -114,17 +144,16 @@ def _with_lists(fields: Fields) -> Iterator[Record]:
     numbers = [key for key in keys.readings if type(own[key]) in (int, float, bool)]
     numbers = [key for key in numbers if key not in keys.clocks]
     is_wrapper = not any("." not in k and names.key(k) not in _ABOUT_THE_LIST for k in numbers)
-    found = False
-    for entries in lists:
-        if _are_tags(entries[0], timed=bool(keys.clocks)):
-            found = True
-            yield from (_tagged(entry, shared) for entry in entries)
-        elif _has_clock(entries[0]) and is_wrapper and not (keys.clocks and numbers):
-            for entry in entries:
-                for fields, tag in records(entry):
-                    yield Record(_inheriting(fields, shared), tag)
-            return
-    if numbers or not found:
+    of_tags = [key for key in lists if _are_tags(lists[key][0], timed=bool(keys.clocks))]
+    for key in of_tags:
+        yield from (_tagged(entry, shared) for entry in lists[key])
+    series = [key for key in lists if key not in of_tags and _has_clock(_flat(lists[key][0]))]
+    if series and is_wrapper and not (keys.clocks and numbers):
+        for key in series:
+            name = names.tidy(key) if len(series) > 1 else ""
+            for inner, tag in chain.from_iterable(map(records, lists[key])):
+                yield Record(_inheriting(inner, shared), "/".join(filter(None, [name, tag])))
+    elif numbers or not of_tags:
         yield Record(own)
 
 
@@ -165,6 +194,9 @@ def _has_clock(entry: Fields) -> bool:
 
 def _tagged(entry: Fields, shared: Fields) -> Record:
     tag = _tag_keys(tuple(entry))
+    if tag.value and type(inner := entry[tag.value]) is dict:  # with its own time and quality
+        entry = {key: value for key, value in entry.items() if key != tag.value} | inner
+        tag = _tag_keys(tuple(entry))
     renamed = {tag.value: "value", tag.quality: "quality", "u": "unit"} if tag.value else {}
     own = {renamed.get(key, key): value for key, value in entry.items() if key != tag.name}
     name = names.tidy(str(entry.get(tag.name, "")))

@@ -39,7 +39,10 @@ def time_key(record: Record, clocks: Sequence[str]) -> str:
 
 
 class RecordTimes:
-    def __init__(self, options: ReadOptions) -> None:
+    """Records that are `arriving` have a time anyway, which a doubtful key must not replace."""
+
+    def __init__(self, options: ReadOptions, *, arriving: bool) -> None:
+        self._arriving = arriving
         self.day_first, self._unit = options.day_first, options.time_unit
         self._zone = ZoneInfo(options.timezone) if options.timezone else None
         self._last = 0.0
@@ -55,7 +58,14 @@ class RecordTimes:
             others = (record.fields[other] for other in clocks)
             clock = next((v for v in others if isinstance(v, str) and calendar.is_clock(v)), "")
             value = f"{value} {clock}".strip()
-        return self._one(value, key)
+        if not self._arriving or key.casefold() in json_keys.CLOCKS:
+            return self._one(value, key)
+        with suppress(ValueError):
+            date_alone = isinstance(value, str) and (calendar.split_moment(value) or ())[1:] == (
+                "",
+            )
+            return None if date_alone else self._one(value, key)
+        return None
 
     def _one(self, value: object, key: str) -> float:
         if isinstance(value, str):

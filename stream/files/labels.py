@@ -1,5 +1,6 @@
 """Finding the columns of a long table that say which sensor each row is from."""
 
+import unicodedata
 from collections.abc import Callable, Sequence
 from itertools import pairwise
 
@@ -17,14 +18,19 @@ from .grid import Block
 SERIAL_DIGITS = 7
 # Labels explain repeated times if this share of the rows repeat one, and with them only that.
 _MANY_REPEATS, _FEW_REPEATS = 0.25, 0.02
+# Or they leave only this share of the values' variance, with at least so many rows each.
+_UNEXPLAINED, _ROWS_TO_COMPARE = 0.2, 5
+# In a test of telling sources apart, such a column holds the answer and is not to be used.
+_ANSWERS = ("source", "label", "class", "cluster", "component", "truth")
 
 Seconds = Callable[[Block], NDArray[np.float64] | None]
 
 
 def may_label(column: Column) -> bool:
-    if column.kind == Kind.NUMBER:
+    if column.kind == Kind.NUMBER and not column.states:
         return is_named(column) and column.is_whole() and not _never_recurs(column)
-    return column.kind == Kind.TEXT and not names.is_value(column.title)
+    # "wet" and "dry" may be two thermometers.
+    return (column.kind == Kind.TEXT or bool(column.states)) and not names.is_value(column.title)
 
 
 def is_named(column: Column) -> bool:
@@ -54,19 +60,48 @@ def find_labels(
     return sorted(without(chosen, given), key=lambda column: column.position)
 
 
+def telling_values_apart(candidates: Sequence[Column], others: Sequence[Column]) -> list[Column]:
+    """A column whose words take turns, each with a range of its own in the one column of values."""
+    numeric = [column for column in others if column.kind == Kind.NUMBER]
+    if len(numeric) != 1 or not names.is_value(numeric[0].title):
+        return []
+    values = np.array(numeric[0].numbers())
+    known = np.abs(values) < 1e100
+    for column in candidates:
+        if column.states or not _alternates(column) or names.key(column.title) in _ANSWERS:
+            continue
+        _, label = np.unique(np.array(column.sample, object)[known], return_inverse=True)
+        counts = np.bincount(label)
+        if len(counts) > 1 and counts.min() >= _ROWS_TO_COMPARE:
+            means = np.bincount(label, values[known]) / counts
+            if np.var(values[known] - means[label]) < _UNEXPLAINED * np.var(values[known]):
+                return [column]
+    return []
+
+
 def likely_label(unused: Sequence[Column], *, split: bool) -> Column | None:
     """A column that seems to say which sensor each row is from, though nothing proves it."""
     for column in unused:
         cells = [cell.strip() for cell in column.sample]
         serial = all(cell.isdigit() and len(cell) >= SERIAL_DIGITS for cell in cells)
         labels = (serial or column.kind == Kind.TEXT) and _alternates(column) and not split
-        if 2 * len(set(cells)) <= len(cells) and (names.is_identity(column.title) or labels):
+        if column.recurs() and (names.is_identity(column.title) or labels):
             return column
     return None
 
 
 def hint(name: str) -> str:
     return f"{quoted(name)} looks like an id; for a stream each, add --stream-column {quoted(name)}"
+
+
+def lookalikes(streams: Sequence[str]) -> tuple[str, str] | None:
+    """Two names that differ only in case, width or a closing full stop, as by a slip."""
+    seen: dict[str, str] = {}
+    for name in streams:
+        first = seen.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)
+        if first != name:
+            return first, name
+    return None
 
 
 def is_sole_sensor(column: Column) -> bool:
@@ -111,7 +146,7 @@ def _explaining_repeats(
     if repeats([]) < _MANY_REPEATS * rows:
         return []
     for column in candidates:
-        recurs = is_named(column) or 2 * len(set(column.sample)) <= rows
+        recurs = is_named(column) or column.recurs()
         if recurs and repeats([]) - repeats([column]) > _FEW_REPEATS * rows:
             found.append(column)
     return found if repeats([]) <= _FEW_REPEATS * rows else []

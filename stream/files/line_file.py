@@ -20,6 +20,7 @@ from .times import unit_by_size
 _JUDGED_LINES = 20
 # An export of a whole database starts with the statement that makes it.
 _NOT_DATA = re.compile(r"^(CREATE (DATABASE|RETENTION POLICY) [^=\n]*|```\w*)$", re.MULTILINE)
+_LIKE_A_POINT = re.compile(r"\w=[^\s=]+ \d{10,19}\W*$")
 _PER_SECOND = PRECISIONS | {"min": PRECISIONS["m"], "d": 1 / 86_400}
 
 
@@ -30,7 +31,8 @@ def is_line_protocol(text: Text) -> bool:
     first = list(islice((line for line in lines if line.strip()[:1] not in "#"), _JUDGED_LINES))
     faults = Faults()
     good = len(list(line_protocol.points("\n".join(first), faults)))
-    return good >= max(faults.count, 1)
+    damaged = sum(bool(_LIKE_A_POINT.search(line[-200:])) for line in first)
+    return good >= max(faults.count, 1) or 2 * damaged > len(first)
 
 
 def read_lines(

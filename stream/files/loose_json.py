@@ -36,8 +36,10 @@ class NoReadings(ValueError):
 class LooseJson:
     """Remembers each stream's channels, so that a word in place of a reading is a missing one."""
 
-    def __init__(self, options: ReadOptions, kept: units.Units | None = None) -> None:
-        self.times, self.tally = RecordTimes(options), words.Tally()
+    def __init__(
+        self, options: ReadOptions, kept: units.Units | None = None, *, arriving: bool = False
+    ) -> None:
+        self.times, self.tally = RecordTimes(options, arriving=arriving), words.Tally()
         self.units = units.Units() if kept is None else kept
         self.channels: dict[str, dict[str, None]] = {}
         chooses = options.value_columns or options.ignore_columns
@@ -87,7 +89,8 @@ class LooseJson:
         if isinstance(value, str) and self._number(value, stream, "value") is None:
             # A gateway also lists tags that hold text.
             is_tag = record.tag or any(map(json_keys.identifies, record.fields.keys() - {"stream"}))
-            if words.says_no_reading(value) or self._absent(value):
+            known = stream in self.channels and units.split_cell(value)
+            if known or words.says_no_reading(value) or self._absent(value):
                 self.channels.setdefault(stream, {})["value"] = None
             elif not is_tag:
                 raise ValueError(f"{quoted(value)} is neither a number nor a JSON object")
@@ -102,7 +105,7 @@ class LooseJson:
                 values[key] = nan if value in self._codes else float(value)
             elif type(value) is str and (number := self._number(value, stream, key)) is not None:
                 values[key] = nan if number in self._codes else number
-            elif key in known and type(value) is not list:
+            elif key in known and (value is None or type(value) is str):
                 values[key] = nan
                 if value is not None and not self._absent(value):
                     self.tally.add(value)
@@ -121,7 +124,8 @@ class LooseJson:
         number, unit = units.split_cell(text) or (text, "")
         if not _DECIMAL.fullmatch(number) or (unit and not units.is_unit(unit)):
             return None
-        return float(number) * (self.units.scale(stream, key, unit) if unit else 1)
+        scale = units.factor(unit, self.units.keep(stream, key, unit)) if unit else 1
+        return None if scale is None else float(number) * scale
 
     def _annotate(
         self, values: dict[str, float], fields: Fields, keys: json_keys.Keys, stream: str

@@ -41,6 +41,9 @@ _VALUE = re.compile(
     r"(var|tag|data|measure|sensor|numeric|float|int|raw)?(value|val)(double)?|v|state|reading"
     r"|wert|messwert|valeur|valor"
 )
+_ABOUT_A_VALUE = re.compile(
+    r"lat(itude)?|lon(gitude)?|lng|ele(v|vation)?|alt(itude)?|ns|ms|table|.*rowcount|version"
+)
 _TIME_WORDS = {
     *("time", "timestamp", "stamp", "ts", "date", "datetime", "epoch", "unix", "unixtime", "clock"),
     *("utc", "gmt", "at", "elapsed", "julian", "jd", "mjd", "ticks", "seconds", "secs", "rtc"),
@@ -56,9 +59,13 @@ def tidy(name: str) -> str:
     return unicodedata.normalize("NFC", " ".join(name.replace("\0", "").split()))
 
 
-@lru_cache(4096)
 def key(name: str) -> str:
     """The name without case, punctuation or unit: "Time_Stamp (ms)" gives "timestamp"."""
+    return _key(name[:400])
+
+
+@lru_cache(4096)
+def _key(name: str) -> str:
     return re.sub(r"[\W_]+", "", _SUFFIX.sub("", tidy(name)[:100].casefold()))
 
 
@@ -80,7 +87,10 @@ def is_known(name: str) -> bool:
 
 
 def hints_at_time(name: str) -> bool:
-    return key(name).endswith(("time", "timestamp", "date")) or key(name) in ("sec", "seconds")
+    return key(name).endswith(("time", "timestamp", "date", "datum")) or key(name) in (
+        "sec",
+        "seconds",
+    )
 
 
 def mentions_time(name: str) -> bool:
@@ -95,7 +105,8 @@ def is_uptime(name: str) -> bool:
 
 
 def is_id(name: str) -> bool:
-    numbered = names_sensor(name) and key(name).endswith(("id", "no", "nr", "number", "serial"))
+    named = names_sensor(name) or key(name).startswith(("site", "location"))
+    numbered = named and key(name).endswith(("id", "no", "nr", "number", "serial"))
     return numbered or words(name)[-1:] in (["id"], ["uid"])
 
 
@@ -118,6 +129,11 @@ def is_value(name: str) -> bool:
 
 def names_state(name: str) -> bool:
     return words(name)[-1:] in (["state"], ["status"], ["mode"], ["value"])
+
+
+def describes_value(name: str) -> bool:
+    """Whether an export that has a column of values is likely to add this one about them."""
+    return bool(_ABOUT_A_VALUE.fullmatch(key(name))) or words(name)[-1:] in (["key"], ["time"])
 
 
 def is_unit(name: str) -> bool:

@@ -45,17 +45,17 @@ def is_bad(title: str, cell: str, *, is_opc: bool) -> bool:
 
 def find_quality(columns: Sequence[Column]) -> list[Quality]:
     """`columns` are those that are not the time or the stream."""
-    has_value = any(names.is_value(column.title) for column in columns)
+    values = [column.title for column in columns if names.is_value(column.title)]
     by_key = {names.key(column.title): column for column in columns}
     owners = {column.position: _owner(column, by_key) for column in columns}
     found = [
         column
         for column in columns
-        if (owners[column.position] and _is_coded(column)) or _stands_alone(column, has_value)
+        if (owners[column.position] and _is_coded(column)) or _stands_alone(column, values)
     ]
     taken = {column.position for column in found}
     readings = [c for c in columns if c.position not in taken and c.kind != Kind.TEXT]
-    if not (readings or has_value):
+    if not (readings or values):
         return []
     repeated = len({names.key(column.title) for column in found}) < len(found)
     qualities = []
@@ -79,10 +79,12 @@ def _owner(column: Column, by_key: dict[str, Column]) -> list[Column]:
     return []
 
 
-def _stands_alone(column: Column, has_value: bool) -> bool:
+def _stands_alone(column: Column, values: list[str]) -> bool:
     key = names.key(column.title)
     if not _ANY.fullmatch(key):
         return False
+    # Beside a meter's "v", numbers under "q" are its reactive power.
+    has_value = any(len(title) > 1 or column.states for title in values)
     if _PLAINLY.fullmatch(key) or (has_value and not (key == "status" and column.states)):
         return _is_coded(column)
     cells = column.filled()

@@ -112,7 +112,8 @@ class Recording:
             raise FileError("it is not text, Parquet or xlsx")
         while source.live and not _has_begun(text, self._options):
             source.wait()
-        if is_json(text) or _JSON_ENDING.search(self.paths[self.file]):
+        listed = start.lstrip().startswith(b"[") and ".json" in self.paths[self.file][-8:].lower()
+        if is_json(text) or listed or _JSON_ENDING.search(self.paths[self.file]):
             yield from self._read_json(text)
         elif _LINES_ENDING.search(self.paths[self.file]) or is_line_protocol(text):
             yield from read_lines(text, self._options, self._stamp, self._tell)

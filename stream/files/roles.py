@@ -12,8 +12,7 @@ from numpy.typing import NDArray
 
 from ..messages import MAX_CHANNELS, check_name
 from . import contents, labels, names, units, words, zones
-from .bookkeeping import is_bookkeeping
-from .calendar import has_zone
+from .bookkeeping import describes_values, is_bookkeeping
 from .cells import Kind
 from .census import Census
 from .column import Column, without
@@ -23,7 +22,7 @@ from .numbers import Numbers, is_missing
 from .options import ReadOptions
 from .quality import Quality, find_quality
 from .survey import Survey
-from .time_columns import RECENT_EPOCH, find_time
+from .time_columns import find_time
 from .times import Times
 
 
@@ -61,33 +60,41 @@ def assign_roles(survey: Survey, options: ReadOptions) -> Roles:
     free = [column for column in free if column.title or column.kind != Kind.MISSING]
     stream = _choose(columns, options.stream_columns, lambda: _named(free, "stream"))
     chosen, free = without(chosen, stream), without(free, stream)
-    sensors = stream + [c for c in free if c.kind == Kind.TEXT and labels.is_named(c)]
+    sensors = stream + [
+        c for c in free if labels.is_named(c) and labels.may_label(c) and c.recurs()
+    ]
     time = _choose(columns, options.time_columns, lambda: find_time(without(free, chosen), sensors))
     time = [replace(column, kind=Kind.TEXT) if column.states else column for column in time]
     free = without(free, time)
     event = None if options.events is False or chosen else next(iter(_named(free, "event")), None)
     free = without(free, [event] if event else [])
-    zone = _zone(survey, time, free, options)
+    trial = cache(partial(_trial_times, survey, time, options))
+    zone = _zone(survey, time, free, options, trial) if time else None
     quality = find_quality(without(free, [c for c in chosen if not names.is_value(c.title)]))
     quality = [one for one in quality if one.column not in chosen]
     free = without(free, [one.column for one in quality])
     free = without(free, [zone] if isinstance(zone, Column) else [])
-    seconds = partial(_seconds, cache(partial(_trial_times, survey, time, options)))
+    seconds = partial(_seconds, trial)
 
     guessed: list[Column] = []
     if not (options.stream_columns or options.events or event):
         candidates = list(filter(labels.may_label, without(free, chosen)))
         guessed = labels.find_labels(candidates, stream, time, census, seconds)
+        if time and not (guessed or stream):
+            guessed = labels.telling_values_apart(candidates, free)
         readings = [c for c in without(free, guessed) if _holds_readings(c, split=True)]
         guessed = guessed if readings else []
     stream, free = stream + guessed, without(free, guessed)
-    plain = not (guessed or survey.grid.is_sparse or _names_local_zone(zone))
+    plain = not (guessed or survey.grid.is_sparse or _names_local_zone(zone, options))
 
     channels = without(chosen, time)
     if not chosen:
-        numeric = [column for column in free if _holds_readings(column, split=bool(stream))]
+        wordy = bool(stream) and not (plain and any(c.kind == Kind.NUMBER for c in free))
+        numeric = [column for column in free if _holds_readings(column, split=wordy)]
         if not (plain or survey.grid.live):
             numeric = [column for column in numeric if column.kind != Kind.MISSING] or numeric
+        if values := next((column for column in numeric if names.is_value(column.title)), None):
+            numeric = [c for c in numeric if not describes_values(c, values, guessed)]
         sample_times, alone = cache(partial(seconds, survey.sample)), len(numeric) == 1
         channels = [
             c for c in numeric if not is_bookkeeping(c, time, stream, sample_times, alone=alone)
@@ -117,7 +124,7 @@ def _look_closely(survey: Survey, options: ReadOptions) -> tuple[list[Column], C
     others = without(columns, given)
     possible = [] if options.stream_columns else list(filter(labels.may_label, others))
     named = list(filter(labels.is_named, possible))
-    recurring = [c for c in possible if 2 * len(set(c.sample)) <= len(c.sample)]
+    recurring = [column for column in possible if column.recurs()]
     unsettled = list(filter(contents.is_unsettled, others))
     together = [column.position for column in given + named] if named else []
     positions = [*together, *(column.position for column in recurring + unsettled)]
@@ -156,32 +163,28 @@ def _named(columns: list[Column], name: str) -> list[Column]:
 
 
 def _zone(
-    survey: Survey, time: list[Column], free: list[Column], options: ReadOptions
+    survey: Survey,
+    time: list[Column],
+    free: list[Column],
+    options: ReadOptions,
+    trial: Callable[[], Times],
 ) -> tzinfo | Column | None:
+    """A zone counts only for times that are a wall clock's."""
     header = survey.header
     headings = [heading for column in time for heading in header.headings(column.position)]
     try:
-        zone = zones.in_header(headings, header.preamble) if time else None
-        for column in free if time and not zone else ():
-            cells = column.filled()[:1] if zones.is_zone_title(column.title) else []
-            if any(map(zones.named_in, cells)):
-                return column
+        zone = zones.in_header(headings, header.preamble)
+        for column in (c for c in free if not zone and zones.is_zone_title(c.title)):
+            zone = column if any(map(zones.named_in, column.filled()[:1])) else None
     except FileError:
-        if not options.timezone and _are_naive(time):
+        if not options.timezone and trial().is_wall_clock:
             raise
         return None
-    return zone if _are_naive(time) else None
+    return zone if zone and trial().is_wall_clock else None
 
 
-def _are_naive(time: list[Column]) -> bool:
-    """Whether the times could be a wall clock's."""
-    if len(time) == 1 and RECENT_EPOCH.fullmatch(time[0].sample[0]):
-        return False
-    return not any(has_zone(column.sample[0]) for column in time)
-
-
-def _names_local_zone(zone: tzinfo | Column | None) -> bool:
-    return isinstance(zone, tzinfo) and zone != UTC
+def _names_local_zone(zone: tzinfo | Column | None, options: ReadOptions) -> bool:
+    return isinstance(zone, tzinfo) and zone != UTC and not options.timezone
 
 
 def _trial_times(survey: Survey, time: list[Column], options: ReadOptions) -> Times:

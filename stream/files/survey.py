@@ -8,7 +8,7 @@ from itertools import chain, islice
 from .cells import Kind, kind_of, kind_of_column
 from .column import Column
 from .errors import FileError, quoted
-from .footer import Footer
+from .footer import MARKERS, Footer
 from .grid import Block, Grid, Row, Shape, is_blank
 from .header import find_header
 from .names import is_value, tidy
@@ -19,8 +19,6 @@ from .units import split_cell
 # Guesses rest on this many rows, or on fewer of a wide table. Every later cell is still checked.
 SAMPLE_ROWS, SAMPLE_CELLS = 500, 10_000
 _SUMMARIES = ("total", "totals", "grand total", "sum", "average", "mean", "summe", "gesamt")
-# Operator panels log their own stops and faults as if they were tags.
-_MARKERS = ("$RT_OFF$", "$RT_DIS$", "$RT_ERR$", "$RT_COUNT$")
 
 
 class Survey:
@@ -32,7 +30,7 @@ class Survey:
         self.summary_lines: list[int] = []
         spellings = [(word, word.title(), word.upper(), f"{word.title()}:") for word in _SUMMARIES]
         self._summaries = set(chain.from_iterable(spellings))
-        self._odd_starts = {"", " ", "```", self.header.names[0], *self._summaries, *_MARKERS}
+        self._odd_starts = {"", " ", "```", self.header.names[0], *self._summaries, *MARKERS}
         rows = chain.from_iterable(block.rows() for block in self.ahead())
         size = min(SAMPLE_ROWS, max(SAMPLE_CELLS // self.shape.width, 20))
         self.sample = Block.of(list(islice(rows, size)))
@@ -114,7 +112,7 @@ class Survey:
             return False
         if is_blank(row):
             return len(row.cells) == 1  # a lone pair of quotes is a missing value
-        return first not in ("```", *_MARKERS) and list(map(tidy, row.cells)) != self.header.names
+        return first not in ("```", *MARKERS) and list(map(tidy, row.cells)) != self.header.names
 
 
 def _with_marks(block: Block, positions: list[int]) -> Iterator[tuple[int, str]]:

@@ -15,7 +15,7 @@ from ..messages import check_name
 from . import names, words
 from .errors import FileError, listed, quoted
 from .grid import Block
-from .labels import check_sole_sensor, hint, is_sole_sensor, likely_label
+from .labels import check_sole_sensor, hint, is_sole_sensor, likely_label, lookalikes
 from .numbers import Numbers, is_missing
 from .options import ReadOptions
 from .readings import Readings
@@ -88,6 +88,12 @@ class Table:
         for some in _reversed(rows) if self._newest_first else rows:
             if len(some.t) and len(batch := self._batch(some)):
                 yield batch
+        if self._had.size and not self._had.any():
+            raise FileError(
+                "no sensor has a number or a state; if each row is an event, say --events"
+            )
+        if alike := lookalikes(self._streams):
+            note(f"warning: {' and '.join(map(quoted, alike))} look alike, but are two streams")
         if tally.facts() != told:
             note(self._description(tally.facts()))
         if survey.summary_lines:

@@ -84,5 +84,7 @@ def _is_named_time(column: Column, stream: list[Column], alone: bool) -> bool:
 
 
 def _is_compact_date(column: Column) -> bool:
-    named = names.key(column.title) in names.TIME_NAMES and names.key(column.title) != "t"
+    key = names.key(column.title)
+    named = (key in names.TIME_NAMES and key != "t") or key.startswith("yyyymmdd")
+    named = named or key.endswith(("date", "datum"))
     return named and column.kind == Kind.NUMBER and all(map(split_moment, column.sample))

@@ -65,6 +65,7 @@ class Times:
         if self._day_first is None and not self._unit and any(map(calendar.day_and_month, sample)):
             self._day_first = self._find_order(ahead())
         self._naive = self._unit in (None, "excel") and not any(map(calendar.has_zone, sample))
+        self.is_wall_clock = self._naive and not self._clock_only
         zone = (ZoneInfo(options.timezone) if options.timezone else zone) if self._naive else None
         self._zone = zone if isinstance(zone, tzinfo) else None
         self._zones = zone if isinstance(zone, Column) and not self._clock_only else None
@@ -77,7 +78,7 @@ class Times:
         how += ["for spreadsheet dates, say --time-unit excel"] if self._may_be_days else []
         how += [] if self._day_first is None else [f"{'day' if self._day_first else 'month'} first"]
         zone = f"the zone in {quoted(self._zones.name)}" if self._zones else self._zone or "UTC"
-        how += [f"in {zone}"] if self._naive and not self._clock_only else []
+        how += [f"in {zone}"] if self.is_wall_clock else []
         columns = " and ".join(quoted(column.name) for column in self._columns)
         return f"{columns} ({', '.join(how)})" if how else columns
 

@@ -25,8 +25,9 @@ _QUANTITY = re.compile(r"([-+\u2212]?[.,]?\d(?:[\d.,'\s]*\d)?(?:[eE][-+]?\d+)?)(
 _PRICE = re.compile(r"([-+]?)([$€£¥])\s*(.*\d)")
 _BRACKETED = re.compile(r"(.+?)\s*[(\[{]\s*([^\[\]{}]{1,20}?)\s*[)\]}]")
 # Loggers add their own details: "Temp, °F (LGR S/N: 2091)".
-_AFTER_COMMA = re.compile(r"(.+?), ?([^,()]{1,12}?)(?: \(.*\))?")
+_AFTER_COMMA = re.compile(r"(.+?), ?([^,()]{1,12}?)(?: ?\(.*\))?")
 _TRAILING = re.compile(r"(.+?)(?: in | / | |_)(\S{1,12})")
+_NARROW = str.maketrans({"\uff08": "(", "\uff09": ")", "\uff3b": "[", "\uff3d": "]"})
 _LONGEST = 200  # characters; nothing longer is a number with a unit
 
 
@@ -53,7 +54,7 @@ def split_cell(cell: str) -> tuple[str, str] | None:
 def split_title(title: str) -> tuple[str, str]:
     """The name and the unit, which may be empty, of "Flow (l/s)", "Flow, l/s" or "flow_kW"."""
     for form in (_AFTER_COMMA, _BRACKETED, _TRAILING) if len(title) <= _LONGEST else ():
-        if (parts := form.fullmatch(title)) and is_unit(unit := parts[2]):
+        if (parts := form.fullmatch(title.translate(_NARROW))) and is_unit(unit := parts[2]):
             # "Phase A" and "temp_min" have none.
             wordlike = unit.isalnum() and (len(unit) < 3 or unit.islower()) and unit[0] != "k"
             if form is not _TRAILING or not wordlike:

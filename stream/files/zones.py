@@ -19,6 +19,7 @@ _OFFSET = re.compile(
     r"(?:(?<![a-z])(?:utc|gmt)\s*|(?<![\w:-]))([-+\u2212])\s*(\d\d?)(?::?(\d\d)|(\.\d+))?(?![\w:])",
     re.IGNORECASE,
 )
+_UNSIGNED = re.compile(r"\b(utc|gmt) ?(?!0+:?0*\b)\d\d?(:\d\d)?$", re.IGNORECASE)
 _PLACE = re.compile(r"(?<![A-Za-z])[A-Z][A-Za-z]+(?:/[A-Z][\w+-]+){1,2}")
 _REGION = re.compile(r"(?:eastern|pacific|mountain)(?= time)|cet/cest|mez/mesz", re.IGNORECASE)
 _ANNOUNCED = re.compile(
@@ -41,6 +42,10 @@ def named_in(text: str) -> tzinfo | None:
         hours = int(offset[2]) + int(offset[3] or 0) / 60 + float(offset[4] or 0)
         if hours <= 14:
             return timezone(timedelta(hours=hours if offset[1] == "+" else -hours))
+    if unsigned := _UNSIGNED.search(text):
+        raise FileError(
+            f"{quoted(unsigned[0])} could be east or west; name the zone with --timezone"
+        )
     if region := _REGION.search(text):
         return ZoneInfo(_REGIONS[region[0].lower()])
     for word in re.findall(r"[^\W\d_]{3,}", text):

@@ -12,6 +12,7 @@ from structlog.testing import capture_logs
 
 from shiftwatch.service.logs import configure_logs
 from shiftwatch.stream.connection import Refused
+from shiftwatch.stream.files import ReadOptions
 from shiftwatch.stream.keys import add_clients
 from shiftwatch.stream.publisher import Publisher
 from shiftwatch.stream.state.excerpt import excerpt
@@ -91,6 +92,13 @@ def received(daemon, at_least):
         for run in batch.runs():
             values.setdefault(run.stream, []).extend(run.values.ravel().tolist())
     return values
+
+
+def test_devices_on_one_topic_are_told_apart_by_a_field(broker, daemon, logs):
+    payloads = [{"time": "2024/01/01 10:00:00", "id": name, "relay": "ON"} for name in "ab"]
+    with bridged(broker, daemon, logs, reading=ReadOptions(stream_columns=("id",))):
+        publish(broker, map(json.dumps, payloads), "plant/hall")
+        assert received(daemon, 2) == {"plant/hall/a": [1], "plant/hall/b": [1]}
 
 
 def test_readings_arrive_once_and_in_order_through_restarts_of_all_three(broker, daemon, logs):

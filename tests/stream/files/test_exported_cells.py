@@ -99,7 +99,7 @@ def test_units_in_the_header_are_kept_and_a_plain_table_keeps_its_names(tmp_path
 BOOKKEEPING = {
     "entry_id": [70, 71, 95, 96, 97],
     "Scan No.": [4, 5, 6, 7, 8],
-    "deviceId": [12] * 5,
+    "deviceId": [12.0] * 5,
     "Uptime (s)": [9, 69, 129, 189, 249],
     "uptime": ["9 s", "69 s", "129 s", "189 s", "249 s"],
     "logged": [1000 * (START + 3600 + 60 * n) for n in range(5)],

@@ -29,6 +29,8 @@ def test_a_zone_that_the_table_names_is_used(read, content):
 def test_an_ambiguous_zone_has_to_be_named_and_the_option_always_wins(read):
     content = "Time (CST),value\n2024-01-31 08:05,1\n"
     assert "several zones are called 'CST'; name the place, as in --timezone" in read.error(content)
+    assert "'GMT 06:00' could be east or west" in read.error(content.replace("(CST)", "GMT 06:00"))
+    assert read.channels("Time zone: CST\nt,heat (K)\n0,1\n1,2\n") == ["heat (K)"]
     for zone in ("CST", "UTC+2"):
         assert read.times(content.replace("CST", zone), timezone="America/Chicago") == [MOMENT]
 
@@ -47,6 +49,7 @@ IN_PARTS = {
     "year doy hhmm": "2024 31 140{}",
     "year month day time": "2024 1 31 14:0{}",
     "date time": "20240131 140{}00",
+    "YYYYMMDD HH MM": "20240131 14 {}",
     "date hr min": "2024-01-31 14 {}",
 }
 

@@ -57,6 +57,7 @@ def test_a_failed_query_and_a_bad_line_are_named(read):
     failed = QUERY + "\n#datatype,string,string\n,error,reference\n,out of memory,\n"
     assert "line 22: the query failed: 'out of memory'" in read.error(failed)
     assert "line 3: 'm v=' is not line protocol" in read.error("m v=1 1\nm v=2 2\nm v=\n")
+    assert "line 1: 'm, a=b v=1" in read.error(f"m, a=b v=1 {MOMENT}\n" * 3)
 
 
 def test_options_choose_fields_and_the_unit_of_times(read):

@@ -79,6 +79,12 @@ def test_a_payload_gives_the_same_channels_in_a_file_and_over_mqtt(read, payload
             {"tag": "a", "value": "ON", "quality": 192, "time": ISO},
             {"tag": "b", "value": 7, "quality": "BAD", "time": ISO},
         ],
+        [{"n": "a", "bt": T - 2, "t": 2, "vb": True}, {"n": "b", "t": 2, "v": None}],
+        [
+            {"NodeId": n, "Value": {"Value": v, "Timestamp": ISO}}
+            for n, v in [("a", 1), ("b", None)]
+        ],
+        {"a": [{"ts": T, "value": "1"}], "b": [{"ts": T, "value": None}]},
     ],
 )
 def test_each_tag_of_a_gateway_is_a_stream(read, payload):
@@ -152,6 +158,15 @@ def test_bad_json_gets_its_line_and_cause(read, content, message):
     assert message in read.error(content)
 
 
+@pytest.mark.parametrize("date", ["2024-01-31", "01/02/2024 10:00"])
+def test_a_doubtful_date_does_not_replace_the_time_of_arrival(date):
+    assert published({"date": date, "a": 1}) == {"pump": [(0, {"a": 1})]}
+
+
+def test_an_object_in_a_column_of_readings_is_passed_over(read):
+    assert read(lines({"t": [0, 1], "a": [1, {"b": 2}]})) == {"pump": [(0, {"a": 1})]}
+
+
 def test_devices_in_a_live_pipe_are_named_from_the_start(stdin):
     stdin.write(lines({"model": "X", "id": 1, "a": 1}).encode())
     batches = read_batches("-")
@@ -164,12 +179,13 @@ def test_devices_in_a_live_pipe_are_named_from_the_start(stdin):
 @given(
     st.lists(st.tuples(st.floats(-1e9, 1e9), st.text('"\\[]{},\n x', max_size=5)), min_size=1),
     st.sampled_from([None, 0, 2]),
-    st.sampled_from(["lines", "list", "wrapped"]),
+    st.sampled_from(["lines", "list", "lists", "wrapped"]),
     st.sampled_from([5, 64, 1 << 18]),
 )
 def test_any_layout_in_any_chunks_gives_the_same_records(read, rows, indent, shape, chunk):
     records = [{"ts": T + n, "in": {"a": a, "say": f"x{s}"}} for n, (a, s) in enumerate(rows)]
-    documents = {"lines": records, "list": [records], "wrapped": [{"rows": records}]}[shape]
+    whole = {"list": records, "lists": [records], "wrapped": {"rows": records}}
+    documents = [whole[shape]] if shape in whole else records
     content = "\n".join(json.dumps(document, indent=indent) for document in documents)
     with patch("shiftwatch.stream.files.source.CHUNK_BYTES", chunk):
         assert read(content) == {"pump": [(T + n, {"in.a": a}) for n, (a, _) in enumerate(rows)]}

@@ -42,6 +42,7 @@ FORMS = {
     "one site": ("site,parameter,unit,time,value", "north,{name},kW,{iso},{v}", expected()),
     "range": ("from,tag,when,value", "2024-01-01 06:00,{name},{iso},{v}", expected()),
     "unit in the heading": ("device,time,x (bar)", "{name},{iso},{v}", expected(channel="x")),
+    "place": ("tag,time,value,vValue,lat,TagKey", "{name},{iso},{v},{v},52.5,{code}", expected()),
     "scaled clock": ("Var,Stamp,Value,Time_ms", "{name},{iso},{v},45{epoch}", expected()),
 }
 
@@ -81,6 +82,32 @@ def test_a_second_sensor_is_found_however_far_down_it_starts(read, small_chunks,
 def test_a_column_that_does_not_tell_sensors_apart_splits_nothing(read, title, cells):
     content = f"t,{title},flow\n" + "".join(f"{t},{c},1.5\n" for t, c in enumerate(cells))
     assert read(content) == {"pump": [(t, {"flow": 1.5}) for t in range(8)]}
+
+
+@pytest.mark.parametrize(("title", "streams"), [("what", ["flow", "heat"]), ("source", ["pump"])])
+def test_words_that_take_turns_with_values_far_apart_are_sensors(read, title, streams):
+    rows = "".join(f"{t},{list(READINGS)[t % 2]},{70 * (t % 2) + t % 3}\n" for t in range(12))
+    assert list(read(f"t,{title},value\n{rows}")) == streams
+
+
+def test_state_words_name_sensors_only_if_they_share_times(read):
+    assert list(read("t,bulb,heat\n0,wet,1\n0,dry,2\n1,wet,1\n1,dry,2\n")) == ["wet", "dry"]
+    assert read.channels("t,machine,heat\n0,on,1\n1,off,2\n2,on,1\n3,off,2\n") == [
+        "machine",
+        "heat",
+    ]
+
+
+def test_names_that_look_alike_stay_apart_with_a_warning(read):
+    assert list(read("t,tag,value\n0,a,1\n1,a.,2\n2,a,1\n3,a,2\n")) == ["a", "a."]
+    assert "'a' and 'a.' look alike" in read.notes
+
+
+def test_words_under_state_are_no_channel_beside_numbers_and_an_error_alone(read):
+    rows = [f"{'ab'[t % 2]},{t},{['mix', 'fill', 'rinse'][t % 3]}" for t in range(6)]
+    content = "stream,t,state,flow\n" + ",1\n".join([*rows, ""])
+    assert read(content)["a"][0] == (0, {"flow": 1})
+    assert "--events" in read.error("\n".join(["device,t,state", *rows]))
 
 
 def test_a_split_can_be_refused(read):
