@@ -175,7 +175,7 @@ def seconds(t: float | str) -> float:
     return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
 
 
-def _floats(cells: list[Any]) -> NDArray[np.float64]:
+def floats(cells: list[Any]) -> NDArray[np.float64]:
     """The numbers as an array, with NaN for None."""
     numbers = np.empty(len(cells))
     try:
@@ -236,7 +236,7 @@ class _Columns:
         return Batch(self._streams, list(self._layouts), layout, lengths, t, values)
 
     def _pack(self) -> None:
-        self._packed.append((_floats(self._t), _floats(self._values)))
+        self._packed.append((floats(self._t), floats(self._values)))
         self._t, self._values = [], []
 
     def _add(self, message: _Message, name: str | None) -> None:

@@ -56,6 +56,11 @@ _TO_SHAPE = str.maketrans("123456789", "0" * 9)
 _EPOCH = date(1970, 1, 1).toordinal()
 
 
+def is_iso(cell: str) -> bool:
+    """A quick test for the commonest form of date."""
+    return cell[4:5] == "-" and bool(_ISO_SHAPE.fullmatch(cell.translate(_TO_SHAPE)))
+
+
 def is_clock(cell: str) -> bool:
     return bool(_CLOCK.fullmatch(cell.strip()))
 
@@ -72,6 +77,11 @@ def split_moment(cell: str) -> tuple[str, str] | None:
 def has_zone(cell: str) -> bool:
     clock = _CLOCK.fullmatch((split_moment(cell) or ("", cell.strip()))[1])
     return bool(clock and (clock[6] or clock[7]))
+
+
+def one_of_each_shape(cells: Sequence[str]) -> list[str]:
+    """Leaves out cells that differ from another only in their digits."""
+    return list({cell.translate(_TO_SHAPE): cell for cell in cells}.values())
 
 
 def day_and_month(cell: str) -> tuple[int, int] | None:

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from enum import IntEnum
 
-from .calendar import is_clock, split_moment
+from .calendar import is_clock, is_iso, split_moment
 from .numbers import is_missing, marks_that_fit
 
 
@@ -21,6 +21,8 @@ class Kind(IntEnum):
 def kind_of(cell: str) -> Kind:
     if is_missing(cell):
         return Kind.MISSING
+    if is_iso(cell):
+        return Kind.DATE
     if marks_that_fit(cell):
         return Kind.NUMBER
     if is_clock(cell):

@@ -3,7 +3,7 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import chain, islice, pairwise
 from typing import NamedTuple
 
@@ -48,6 +48,21 @@ class Delimited:
         for line, piece in self._text.pieces(peek=peek):
             yield splitter.rows(line, piece)
         splitter.finish(peek)
+
+    def never_change(self, cells: Mapping[int, str], shape: Shape) -> bool:
+        """Whether every row plainly has these cells, which is quicker to see than to split them."""
+        sep = re.escape(self._separator)
+        fields = [
+            re.escape(cells[n]) if n in cells else f'[^{sep}"\n]*+' for n in range(shape.width)
+        ]
+        rows = re.compile(rf"(?:{sep.join(fields)}\n)*+")
+        try:
+            return all(
+                rows.fullmatch(piece.split("\n", max(shape.first_line - line, 0))[-1])
+                for line, piece in self._text.pieces(peek=True)
+            )
+        except FileError:
+            return False
 
     def pieces(self, shape: Shape, *, peek: bool) -> Iterator[Block | list[Row]]:
         splitter = _Splitter(self._separator)

@@ -217,7 +217,9 @@ def _may_label(key: str, value: object) -> bool:
     name = json_keys.leaf(key)
     if isinstance(value, str):
         is_word = words.folded(value) not in words.SWITCHES and words.is_status(value)
-        return not names.is_value(name) and (is_word or json_keys.identifies(key))
+        return not (names.is_value(name) or names.is_unit(name)) and (
+            is_word or json_keys.identifies(key)
+        )
     return type(value) is int and (names.names_sensor(name) or names.may_name_sensor(name))
 
 

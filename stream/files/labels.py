@@ -63,12 +63,13 @@ def find_labels(
 def telling_values_apart(candidates: Sequence[Column], others: Sequence[Column]) -> list[Column]:
     """A column whose words take turns, each with a range of its own in the one column of values."""
     numeric = [column for column in others if column.kind == Kind.NUMBER]
-    if len(numeric) != 1 or not names.is_value(numeric[0].title):
+    candidates = [c for c in candidates if not c.states and _alternates(c)]
+    if not candidates or len(numeric) != 1 or not names.is_value(numeric[0].title):
         return []
     values = np.array(numeric[0].numbers())
     known = np.abs(values) < 1e100
     for column in candidates:
-        if column.states or not _alternates(column) or names.key(column.title) in _ANSWERS:
+        if names.key(column.title) in _ANSWERS:
             continue
         _, label = np.unique(np.array(column.sample, object)[known], return_inverse=True)
         counts = np.bincount(label)

@@ -75,6 +75,7 @@ def words(name: str) -> list[str]:
     return re.findall(r"[^\W_]+", _SUFFIX.sub("", parted.casefold()))
 
 
+@lru_cache(256)
 def time_unit(name: str) -> str | None:
     suffix = _SUFFIX.search(name[:100].lower())
     word = suffix[0].strip(" _/()[]") if suffix else ""

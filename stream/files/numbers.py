@@ -9,6 +9,7 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
+from ..messages import floats
 from .errors import FileError, quoted
 
 _MISSING = {
@@ -17,6 +18,8 @@ _MISSING = {
     *("inf", "+inf", "-inf", "infinity", "+infinity", "-infinity"),
     *("#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"),
 }
+# Most cells are like this. Three decimals could be thousands.
+_USUAL = re.compile(r"-?[0-9]+(\.(?:[0-9][0-9]?|[0-9]{4,}))?")
 _NEGATIVE = re.compile(r"\((.+)\)|(.+)-")
 _SPELLINGS = {
     mark: re.compile(
@@ -39,6 +42,8 @@ def is_missing(cell: str) -> bool:
 
 def marks_that_fit(cell: str) -> str:
     """The decimal marks under which the cell is a number: both for "12" and "1,234"."""
+    if usual := _USUAL.fullmatch(cell):
+        return "." if usual[1] else ".,"
     plain = _tidied(cell)
     return "".join(mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(plain))
 
@@ -68,13 +73,10 @@ class Numbers:
             if "." in joined or joined.count("\0") >= len(cells):
                 return None
             cells = joined.replace(",", ".").split("\0")
-        if "" in cells:
-            cells = [cell or "nan" for cell in cells]
-        try:
-            values = np.fromiter(msgspec.convert(cells, list[float], strict=False), np.float64)
-        except msgspec.ValidationError:
-            return None
-        return self.cleared(values)
+        values = _converted(cells)
+        if values is None and "" in cells:
+            values = _converted([cell or "nan" for cell in cells])
+        return None if values is None else self.cleared(values)
 
     def cleared(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
         """The same array, with NaN for infinity and for the codes that mean no reading."""
@@ -105,6 +107,13 @@ class Numbers:
 
     def _value(self, cell: str) -> float:
         return float(_tidied(cell).translate(_TO_PLAIN[self.mark]))
+
+
+def _converted(cells: Sequence[str]) -> NDArray[np.float64] | None:
+    try:
+        return floats(msgspec.convert(cells, list[float], strict=False))
+    except msgspec.ValidationError:
+        return None
 
 
 def _tidied(cell: str) -> str:

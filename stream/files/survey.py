@@ -7,6 +7,7 @@ from itertools import chain, islice
 
 from .cells import Kind, kind_of, kind_of_column
 from .column import Column
+from .delimited import Delimited
 from .errors import FileError, quoted
 from .footer import MARKERS, Footer
 from .grid import Block, Grid, Row, Shape, is_blank
@@ -38,6 +39,12 @@ class Survey:
     def ahead(self) -> Iterator[Block]:
         """The data as far as it has arrived."""
         return self._data(self.shape, peek=True)
+
+    def showing_all_of(self, columns: list[Column]) -> Iterable[Block]:
+        """Enough of the data to see every value of these columns."""
+        cells = {column.position: column.sample[0] for column in columns}
+        constant = isinstance(self.grid, Delimited) and self.grid.never_change(cells, self.shape)
+        return [self.sample] if constant else self.ahead()
 
     def read(self, needed: int) -> Iterator[Block]:
         """All the data, whose rows need so many cells at the least."""

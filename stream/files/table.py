@@ -183,10 +183,11 @@ class Table:
         if len(parts) > 1:
             cells = ["/".join(map(str.strip, row)) for row in zip(*parts, strict=True)]
         known = self._codes_by_cell
-        if not known.keys() >= set(cells):
-            for cell, line in zip(cells, block.lines, strict=True):
-                if cell not in known:
-                    known[cell] = self._code(_checked(cell, line))
+        with suppress(KeyError):
+            return np.fromiter(map(known.__getitem__, cells), np.int64)
+        for cell, line in zip(cells, block.lines, strict=True):
+            if cell not in known:
+                known[cell] = self._code(_checked(cell, line))
         return np.fromiter(map(known.__getitem__, cells), np.int64)
 
     def _code(self, name: str) -> int:
