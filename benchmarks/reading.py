@@ -30,6 +30,9 @@ FORMS: dict[str, tuple[str, Line]] = {
         lambda t, x: f"{_moment(t):%d/%m/%Y %H:%M:%S};{str(x).replace('.', ',')}",
     ),
     "JSON Lines, a reading a line": ("", lambda t, x: f'{{"stream":"a","t":{t},"value":{x}}}'),
+    "CSV, long, by a guessed column": ("tag,t,value", lambda t, x: f"pump-{t % 10},{t},{x}"),
+    "Line protocol": ("", lambda t, x: f"pump,line={t % 10} value={x} {t}"),
+    "A device's JSON": ("", lambda t, x: f'{{"ts":{t},"device":"p{t % 10}","flow":{x}}}'),
 }
 
 
