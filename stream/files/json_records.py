@@ -58,7 +58,7 @@ class Bases:
         own = {"v" if key == "vb" else key: v for key, v in entry.items() if key not in self._bases}
         if "bn" in self._bases:
             own["n"] = f"{self._bases['bn']}{own.get('n', '')}"
-        times = self._bases.get("bt"), own.get("t", 0)
+        times: list[Any] = [self._bases.get("bt"), own.get("t", 0)]
         if all(type(t) in (int, float) and abs(t) < 1e19 for t in times):
             own["t"] = times[0] + times[1]
         return {"u": self._bases["bu"]} | own if "bu" in self._bases else own

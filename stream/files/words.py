@@ -27,7 +27,7 @@ _PAIRED = STATES | _meanings("fault failed fail error tripped trip auto y t", "o
 _NO_READING = re.compile(
     r"\W*(unavailable|unknown|undefined|invalid|uncertain|bad|err(or)?|fault|fail(ed|ure)?"
     r"|(i/o )?time ?out|no[ _]?(data|value|signal|reading)|not[ _](available|connected)"
-    r"|(over|under)(load|range|flow)?|comm(s|unication)? (fail|error)\w*)(\b|_).*|\W+"
+    r"|(over|under)(load|range|flow)?|comm(s|unication)? (fail|error)\w*)(\b|_).*|[*#?]+"
 )
 _MOST_COUNTED = 100  # different words
 

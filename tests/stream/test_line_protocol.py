@@ -42,6 +42,7 @@ def test_fields_of_one_moment_are_joined_and_a_repeated_field_is_kept():
     [
         ("m v=oops 1", "'m v=oops 1' is not line protocol"),
         ('m s="never closed 1', "not line protocol"),
+        ("m v=5e-324 1", "not line protocol"),  # the parser takes no subnormal number
         ("m v=1\0 1", "not line protocol"),
         ("m\udcff v=1 1", "not UTF-8"),
         ("m" * 300 + " v=1 1", "1 to 256 characters"),
@@ -59,7 +60,9 @@ def test_a_bad_line_is_named_and_spoils_no_other(line, reason):
 
 
 names = st.text('ab ,="é', min_size=1, max_size=4)
-numbers = st.floats(-1e300, 1e300) | st.integers(-(2**53), 2**53) | st.booleans()
+numbers = (
+    st.floats(-1e300, 1e300, allow_subnormal=False) | st.integers(-(2**53), 2**53) | st.booleans()
+)
 
 
 @seeded

@@ -206,9 +206,9 @@ def test_bad_input_exits_2_with_its_cause(arguments, message):
 
 
 def test_alerts_from_before_a_bad_file_are_not_lost():
-    Path("bad.csv").write_text("t,value\n0,1\n1,oops\n")
+    Path("bad.csv").write_text("t,value\n0,1\n1,1..2\n")
     result = run("pump.csv", "bad.csv", code=2)
-    assert "error: bad.csv, line 3: 'oops'" in result.stderr
+    assert "error: bad.csv, line 3: '1..2'" in result.stderr
     assert "pump rose" in result.stdout
 
 
