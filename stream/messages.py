@@ -16,18 +16,19 @@ from msgspec import UNSET, Meta, Struct, UnsetType
 from numpy.typing import NDArray
 
 from .batch import EVENTS, SINGLE, Batch, Channels
-from .clocks import Stamp
+from .clocks import Stamp, stamp_untimed
 
 MAX_NAME_LENGTH = 256
 MAX_CHANNELS = 256
 MAX_LIST_LENGTH = 1_000_000
+LATEST_SECONDS = 1e19
 
 # Plain readings are decoded this many at a time. Trying costs an exception where they end, so
 # after fewer than the second number, the third number of frames are read the general way.
 _PLAIN_AT_ONCE, _WORTH_TRYING, _OTHERS_AT_ONCE = 512, 4, 64
 _PACKED_AT_ONCE = 512  # rows, while their numbers are still in the processor's cache
 
-_Seconds = Annotated[float, Meta(ge=-1e19, le=1e19)]  # the bounds keep NaN and infinity out
+_Seconds = Annotated[float, Meta(ge=-LATEST_SECONDS, le=LATEST_SECONDS)]  # so not NaN or infinity
 _Cell = float | None
 _T = TypeVar("_T")
 _List = Annotated[list[_T], Meta(max_length=MAX_LIST_LENGTH)]
@@ -90,10 +91,7 @@ def decode(
                 rejected.append(Rejection(position, explain(error)))
             position += 1
     batch = columns.batch()
-    untimed = np.flatnonzero(np.isnan(batch.t))
-    if len(untimed):
-        runs = np.searchsorted(batch.lengths.cumsum(), untimed, side="right")
-        batch.t[untimed] = stamp([batch.streams[run] for run in runs.tolist()])
+    stamp_untimed(batch, stamp)
     return Decoded(batch, rejected)
 
 
@@ -177,7 +175,7 @@ def seconds(t: float | str) -> float:
     return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
 
 
-def _floats(cells: list[Any]) -> NDArray[np.float64]:
+def floats(cells: list[Any]) -> NDArray[np.float64]:
     """The numbers as an array, with NaN for None."""
     numbers = np.empty(len(cells))
     try:
@@ -238,7 +236,7 @@ class _Columns:
         return Batch(self._streams, list(self._layouts), layout, lengths, t, values)
 
     def _pack(self) -> None:
-        self._packed.append((_floats(self._t), _floats(self._values)))
+        self._packed.append((floats(self._t), floats(self._values)))
         self._t, self._values = [], []
 
     def _add(self, message: _Message, name: str | None) -> None:

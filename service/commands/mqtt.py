@@ -6,11 +6,15 @@ from typing import Annotated
 import typer
 
 from ...stream import protocol
+from ...stream.files import ReadOptions
 from ._client import ControlOption, KeyOption, talking_to_daemon
 from ._shared import MinSeverityOption, fail, require
+from ._tables import reads_payloads
 
 
+@reads_payloads
 def mqtt(
+    reading: ReadOptions,
     broker: Annotated[
         str,
         typer.Option(
@@ -55,6 +59,7 @@ def mqtt(
         broker=broker,
         control=control,
         topics=topic or (),
+        reading=reading,
         alerts_topic=alerts_topic,
         min_severity=min_severity,
         client_id=client_id,

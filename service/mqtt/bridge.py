@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from ...stream.alerts import Severity
+from ...stream.files import ReadOptions
 from ...stream.publisher import Publisher
 from ..forwarding.forwarder import DAEMON_TIMEOUT, Filter, Forwarder
 from ..forwarding.progress import Progress
@@ -24,6 +25,7 @@ class Bridge:
     broker: str = field(repr=False)
     control: str
     topics: Sequence[str] = ()
+    reading: ReadOptions | None = None
     alerts_topic: str | None = None
     min_severity: Severity = "info"
     client_id: str = "shiftwatch"
@@ -40,7 +42,8 @@ class Bridge:
                 publisher = Publisher(self.control, key=self.key, timeout=DAEMON_TIMEOUT)
                 stack.callback(publisher.close)
                 subscriptions = Subscriptions(link, self.topics, prefix, self.position.parent)
-                jobs.append(partial(Readings(link, publisher, subscriptions).run, stop))
+                readings = Readings(link, publisher, subscriptions, self.reading)
+                jobs.append(partial(readings.run, stop))
             if prefix is not None:
                 link = Link(self.broker, f"{self.client_id}-alerts", lasting=False)
                 destination = AlertTopics(stack.enter_context(link), prefix, stop)

@@ -10,12 +10,13 @@ from paho.mqtt.client import Client, MQTTMessage
 from ...stream.batch import Batch
 from ...stream.clocks import ArrivalClock
 from ...stream.connection import Refused, Unreachable
+from ...stream.files import ReadOptions
 from ...stream.publisher import Publisher
 from ...stream.regroup import concatenate
 from ..logs import LimitedLog
 from ..stopping import Stop
 from .link import Link
-from .payloads import to_batch
+from .payloads import Payloads
 from .subscriptions import Subscriptions
 
 _MESSAGES_A_BATCH = 1000
@@ -35,8 +36,15 @@ class _Receipt:
 class Readings:
     """One batch is with the daemon at a time, and what arrives meanwhile makes up the next."""
 
-    def __init__(self, link: Link, publisher: Publisher, subscriptions: Subscriptions) -> None:
+    def __init__(
+        self,
+        link: Link,
+        publisher: Publisher,
+        subscriptions: Subscriptions,
+        reading: ReadOptions | None = None,
+    ) -> None:
         self._link, self._publisher, self._subscriptions = link, publisher, subscriptions
+        self._payloads = Payloads(reading)
         self._waiting: deque[_Receipt] = deque()
         self._sent: list[_Receipt] = []
         self._number, self._limit = 0, _MESSAGES_A_BATCH
@@ -95,7 +103,7 @@ class Readings:
             topic = message.topic
             if not self._subscriptions.admits(message):
                 return None
-            return to_batch(topic, bytes(message.payload), self._clock)
+            return self._payloads.to_batch(topic, bytes(message.payload), self._clock)
         except ValueError as error:
             self._log.warning("message rejected", topic=topic and topic[:256], reason=str(error))
             return None

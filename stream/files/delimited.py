@@ -3,13 +3,13 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import chain, islice, pairwise
 from typing import NamedTuple
 
 from .cells import Kind, kind_of
 from .errors import FileError
-from .grid import Block, Row, Shape, squared
+from .grid import Block, Row, Shape
 from .options import ReadOptions
 from .text import Text
 
@@ -25,6 +25,7 @@ _DECLARATION = re.compile(r'"?sep=(.)"?', re.IGNORECASE)
 
 class Delimited:
     header_line: int | None = None
+    is_sparse = False
 
     def __init__(self, text: Text, options: ReadOptions) -> None:
         self._text = text
@@ -35,20 +36,39 @@ class Delimited:
         between = SEPARATORS.get(self._separator, repr(self._separator))
         self.description = "one column" if self._separator == ONE_COLUMN else between
 
-    def rows(self) -> Iterator[Row]:
-        splitter = _Splitter(self._separator)
-        for line, piece in self._text.pieces(peek=True):
-            yield from splitter.rows(line, piece)
+    @property
+    def live(self) -> bool:
+        return self._text.live
 
-    def blocks(self, shape: Shape, *, peek: bool) -> Iterator[Block]:
+    def rows(self) -> Iterator[Row]:
+        return chain.from_iterable(self.rows_by_piece(peek=True))
+
+    def rows_by_piece(self, *, peek: bool) -> Iterator[Iterator[Row]]:
         splitter = _Splitter(self._separator)
         for line, piece in self._text.pieces(peek=peek):
-            if block := splitter.plain_block(line, piece, shape):
-                yield block
-            else:
-                yield from squared(splitter.rows(line, piece), shape)
-        if splitter.unfinished and not peek:
-            raise FileError("a quote opens here and never closes", splitter.unfinished_line)
+            yield splitter.rows(line, piece)
+        splitter.finish(peek)
+
+    def never_change(self, cells: Mapping[int, str], shape: Shape) -> bool:
+        """Whether every row plainly has these cells, which is quicker to see than to split them."""
+        sep = re.escape(self._separator)
+        fields = [
+            re.escape(cells[n]) if n in cells else f'[^{sep}"\n]*+' for n in range(shape.width)
+        ]
+        rows = re.compile(rf"(?:{sep.join(fields)}\n)*+")
+        try:
+            return all(
+                rows.fullmatch(piece.split("\n", max(shape.first_line - line, 0))[-1])
+                for line, piece in self._text.pieces(peek=True)
+            )
+        except FileError:
+            return False
+
+    def pieces(self, shape: Shape, *, peek: bool) -> Iterator[Block | list[Row]]:
+        splitter = _Splitter(self._separator)
+        for line, piece in self._text.pieces(peek=peek):
+            yield splitter.plain_block(line, piece, shape) or list(splitter.rows(line, piece))
+        splitter.finish(peek)
 
 
 class _Splitter:
@@ -62,6 +82,8 @@ class _Splitter:
     def rows(self, first: int, piece: str) -> Iterator[Row]:
         if self._separator == " ":
             piece = re.sub(r"(?m) +$", "", piece)
+            if "\xa0" in piece:  # as on a line that was copied from a web page
+                piece = re.sub(r"(?m)^[^ \n]+$", lambda line: line[0].replace("\xa0", " "), piece)
         first -= len(self.unfinished)
         # An empty last line comes back as an empty row, unless an open quote swallows it.
         lines = self.unfinished + [line + "\n" for line in piece.split("\n")]
@@ -76,6 +98,10 @@ class _Splitter:
                 start = reader.line_num
         except csv.Error as error:
             raise FileError(f"{error}; is a quote left open?", first + start) from None
+
+    def finish(self, peek: bool) -> None:
+        if self.unfinished and not peek:
+            raise FileError("a quote opens here and never closes", self.unfinished_line)
 
     def plain_block(self, first: int, piece: str, shape: Shape) -> Block | None:
         """The piece split at one stroke, if every line is one row of the full width."""

@@ -9,6 +9,7 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
+from ..messages import floats
 from .errors import FileError, quoted
 
 _MISSING = {
@@ -17,6 +18,8 @@ _MISSING = {
     *("inf", "+inf", "-inf", "infinity", "+infinity", "-infinity"),
     *("#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"),
 }
+# Most cells are like this. Three decimals could be thousands.
+_USUAL = re.compile(r"-?[0-9]+(\.(?:[0-9][0-9]?|[0-9]{4,}))?")
 _NEGATIVE = re.compile(r"\((.+)\)|(.+)-")
 _SPELLINGS = {
     mark: re.compile(
@@ -39,6 +42,8 @@ def is_missing(cell: str) -> bool:
 
 def marks_that_fit(cell: str) -> str:
     """The decimal marks under which the cell is a number: both for "12" and "1,234"."""
+    if usual := _USUAL.fullmatch(cell):
+        return "." if usual[1] else ".,"
     plain = _tidied(cell)
     return "".join(mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(plain))
 
@@ -52,36 +57,44 @@ class Numbers:
         self._codes = [self._value(word) for word in missing if mark in marks_that_fit(word)]
 
     def read(self, cells: Sequence[str], lines: Sequence[int], column: str) -> NDArray[np.float64]:
-        values = self._read_plain(cells)
-        if values is None:
-            known: dict[str, float] = {}
-            for cell, line in zip(cells, lines, strict=True):
-                if cell not in known:
-                    known[cell] = self._read_one(cell, line, column)
-            values = np.array([known[cell] for cell in cells], np.float64)
-        if self._codes:
-            values[np.isin(values, self._codes)] = nan
-        values[np.isinf(values)] = nan
-        return values
+        """Any word but one for a missing value is an error."""
+        if (values := self.read_plain(cells)) is not None:
+            return values
+        known: dict[str, float] = {}
+        for cell, line in zip(cells, lines, strict=True):
+            if cell not in known:
+                known[cell] = self.read_one(cell, line, column)
+        return self.cleared(np.array([known[cell] for cell in cells], np.float64))
 
-    def _read_plain(self, cells: Sequence[str]) -> NDArray[np.float64] | None:
+    def read_plain(self, cells: Sequence[str]) -> NDArray[np.float64] | None:
         """The quick way, for a column with nothing unusual in it."""
         if self.mark == ",":
             joined = "\0".join(cells)
             if "." in joined or joined.count("\0") >= len(cells):
                 return None
             cells = joined.replace(",", ".").split("\0")
-        if "" in cells:
-            cells = [cell or "nan" for cell in cells]
-        try:
-            return np.fromiter(msgspec.convert(cells, list[float], strict=False), np.float64)
-        except msgspec.ValidationError:
-            return None
+        values = _converted(cells)
+        if values is None and "" in cells:
+            values = _converted([cell or "nan" for cell in cells])
+        return None if values is None else self.cleared(values)
 
-    def _read_one(self, cell: str, line: int, column: str) -> float:
-        if _SPELLINGS[self.mark].fullmatch(_tidied(cell)):
-            return self._value(cell)
-        if is_missing(cell) or cell.strip().casefold() in self._missing:
+    def cleared(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The same array, with NaN for infinity and for the codes that mean no reading."""
+        if self._codes:
+            values[np.isin(values, self._codes)] = nan
+        values[np.isinf(values)] = nan
+        return values
+
+    def number(self, cell: str) -> float | None:
+        return self._value(cell) if _SPELLINGS[self.mark].fullmatch(_tidied(cell)) else None
+
+    def is_missing(self, cell: str) -> bool:
+        return is_missing(cell) or cell.strip().casefold() in self._missing
+
+    def read_one(self, cell: str, line: int, column: str) -> float:
+        if (value := self.number(cell)) is not None:
+            return value
+        if self.is_missing(cell):
             return nan
         place = f"{quoted(cell)} in column {quoted(column)}"
         if marks_that_fit(cell):
@@ -94,6 +107,13 @@ class Numbers:
 
     def _value(self, cell: str) -> float:
         return float(_tidied(cell).translate(_TO_PLAIN[self.mark]))
+
+
+def _converted(cells: Sequence[str]) -> NDArray[np.float64] | None:
+    try:
+        return floats(msgspec.convert(cells, list[float], strict=False))
+    except msgspec.ValidationError:
+        return None
 
 
 def _tidied(cell: str) -> str:
