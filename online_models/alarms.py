@@ -11,6 +11,7 @@ from . import lane, predictor, scores, statistic
 from .compiled import Floats, Record, Records, kernel
 from .lane import WINDOW
 from .monitor import LONGEST_LEAP
+from .predictor import SLOPE_DOUBT
 
 # An alarm is looked into after the first many rows. A faint one waits for twice the rows that it
 # took to raise, up to the second.
@@ -69,12 +70,16 @@ def cycle_offsets(one: Record, times: Floats) -> Floats:
 
 
 @kernel
-def rebase(lanes: Records, index: int, clocks: Floats, values: Floats, rescale: bool) -> None:
+def rebase(
+    lanes: Records, index: int, clocks: Floats, values: Floats, rescale: bool, drifting: bool
+) -> None:
     """Gives a lane the baseline of these values, and their spread too if `rescale`."""
     one = lanes[index]
     model = one.predictor
     wander = min(model.spread / model.scale, MOST_WANDER)
     model.wander = 4.0 * (wander * wander - 1.0) if wander > 1.0 else 0.0
+    # A few rows after a step often seem to slope, and a baseline that believed them would run away.
+    model.wander += 0.0 if drifting or model.slope else SLOPE_DOUBT
     predictor.start(model, clocks, values, rescale)
     if rescale:  # a few rows show the size of the errors, but not how far the lane wanders
         model.spread = max(model.spread, wander * model.scale)

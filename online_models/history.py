@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from .compiled import Floats, Record, Records, layout, part
 
-CELLS = 256
+CELLS = 224
 # Rows are gathered in this many at a time. The last ring starts at that width.
 GRAIN = 4
 WIDTHS = (16, 256, GRAIN)

@@ -19,7 +19,7 @@ from .ranges import (
 )
 
 # A limit lies this many times as far out as the clean peaks. A count of rows has it twice over.
-MARGIN = 1.45
+MARGIN = 1.36
 # That margin is doubled at this age, as a short life has shown few extremes.
 YOUTH = 70.0
 # The span is this many mean deviations, which is 98% of a normal law.
@@ -27,7 +27,7 @@ SPAN_IN_DEVIATIONS = 5.8
 # A move matters from this share of the span, counting this share of the height of the habits.
 MATTERS, HABIT_SHARE = 0.25, 0.4
 # A rung's limit is also this many typical shifts, and twice that while it has seen only so many.
-TYPICAL_SHIFTS, FEW_MEANS = 6.0, 8.0
+TYPICAL_SHIFTS, FEW_MEANS = 5.6, 8.0
 # Heavy tails are carried forward to a leap that comes once in this many days, or in the budget.
 RARE_DAYS = 30.0
 # The limit grows as a power of the tail's weight, which counts up to this many normal ones.
@@ -50,11 +50,13 @@ def set_limits(ranges: Record, monitor: Record, height: float, least: float, dou
     ranges.span = SPAN_IN_DEVIATIONS * either_way + abs(above - below)
     ranges.extent = ranges.span + height
     least = ranges.least = larger(least, MATTERS * (ranges.span + HABIT_SHARE * height))
-    margin = MARGIN * monitor.strictness * (1.0 + doubt * YOUTH / ranges.rows)
     quantum = ranges.quantum if ranges.quantum < math.inf else 0.0
 
     rare = ranges.block * smaller(1.0 / monitor.threshold, monitor.cadence / (RARE_DAYS * DAY))
     growth = smaller(TAIL_GROWTH * math.log(larger(2.0 / BLOCKS / rare, 1.0)), 2.0)
+    # A fast feed has more chances in a day to pass a limit, so all of its limits are wider.
+    caution = monitor.strictness * (1.0 + growth / 10.0)
+    margin = MARGIN * caution * (1.0 + doubt * YOUTH / ranges.rows)
     weight = heaviness(leap)
     tail = weight**growth
     # Where clean spikes already dwarf the lane's extent, the larger ones that recur are their like.
@@ -70,7 +72,7 @@ def set_limits(ranges: Record, monitor: Record, height: float, least: float, dou
         elif k == NOISE:
             limit = larger(least / 2.0, margin * one.high + quantum / RECENT)
         elif one.count > BRANCHING:
-            shifts = TYPICAL_SHIFTS * monitor.strictness * (1.0 + FEW_MEANS / one.count)
+            shifts = TYPICAL_SHIFTS * caution * (1.0 + FEW_MEANS / one.count)
             usual = larger(TAME * margin * one.high, shifts * one.typical)
             limit = larger(least, usual + quantum / BRANCHING)
         else:
@@ -79,11 +81,14 @@ def set_limits(ranges: Record, monitor: Record, height: float, least: float, dou
             limit *= larger(smaller(math.sqrt(tail), spiky), 1.0)
         one.limit = larger(limit, smaller(spiky * limit, MARGIN * one.repeated))
     for k in range(STUCK, REACH):
-        shortest = SHORTEST_STILL if k == STILL else SHORTEST_STUCK
-        gauges[k].limit = larger(shortest, MARGIN * margin * gauges[k].high)
+        gauges[k].limit = larger(SHORTEST_STUCK, MARGIN * margin * gauges[k].high)
+    # Between its spikes, a spiky lane is often still.
+    gauges[STILL].limit = larger(gauges[STILL].limit, SHORTEST_STILL) * larger(spiky, 1.0)
     # Whatever the tails, a reading beyond all that the lane remembers is news, except on fast feeds.
     beyond = monitor.strictness * weight ** larger(growth - 1.0, 0.0) * (margin / MARGIN) ** 0.25
-    gauges[REACH].limit = larger(beyond * gauges[REACH].record + quantum, ranges.extent)
+    gauges[REACH].limit = larger(
+        beyond * gauges[REACH].record + quantum, caution**2 * ranges.extent
+    )
 
 
 @part

@@ -116,7 +116,7 @@ class Standalone:
         shift = abs(values.mean() - predictor.baseline(model, monitor.clock))
         if not rescale and shift <= error * predictor.SD_PER_SIZE * model.spread:
             return False
-        alarms.rebase(self.lanes, lane, clocks, values, rescale and size > model.floor)
+        alarms.rebase(self.lanes, lane, clocks, values, rescale and size > model.floor, True)
         return True
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from . import habits, history, known_regimes, lane, ranges
-from .alarms import recent_clocks, recent_rows
+from .alarms import recent_clocks, recent_rows, set_limits
 from .compiled import Floats, Record, Records, kernel
 from .lane import LANE, WINDOW
 from .monitor import MONITOR, USUAL_BUDGET, configure, step
@@ -75,8 +75,11 @@ def relearn(monitors: Records, lanes: Records, index: int, level: float, reach: 
         pupil[field] = lanes[field][index]
     pupil[0].scores.random, pupil[0].predictor.level = lanes[index].scores.random, level
     pupil[0].predictor.resolution = habits.cycles.PRECISION * pupil[0].habits.height
-    trial_rows = int(pupil[0].habits.trial_rows)
-    pupil[0].habits.trial_rows = trial_rows + rows * (trial_rows > 0)
+    # What is within reach is the lane's own behaviour, however tight its first limits are.
+    own = pupil[0].habits
+    trial = own.trial_height, own.trial_rows
+    if reach < math.inf:
+        own.trial_height, own.trial_rows = reach, rows + 2
     times, readings = monitor.times[slots], lanes[index].readings[slots]
     offsets, _ = habits.offsets(lanes, index, times + monitor.zone, readings - level)
     _teach(
@@ -85,7 +88,9 @@ def relearn(monitors: Records, lanes: Records, index: int, level: float, reach: 
         times,
         np.where(np.abs(readings - offsets - level) > reach, np.nan, readings),
     )
+    own.trial_height, own.trial_rows = trial
     if pupil[0].seen > lane.OPENING:
+        set_limits(monitors, pupil, 0)
         pupil[0].predictor.centre += monitor.clock - scratch[0].clock
         for field in ("gauges", "memories"):  # the faults that were left out were not missing
             pupil[0].ranges[field][ranges.BLANK] = lanes[index].ranges[field][ranges.BLANK]

@@ -6,16 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..compiled import Floats
-from .cleaning import MEDIAN_REACH, Cleaned
-from .dependence import block_means, dispersion, middle, running_median
+from .cleaning import Cleaned
+from .dependence import autocorrelation, block_means, dispersion, middle, running_median
 from .judges import Judges
-from .shifts import Finding, Noise, Shift, find_shift, rule
+from .shifts import TELLING_ROWS, Finding, Noise, Shift, find_shift, rule
 
 # A segment has at least this many rows, and the first one more, to show what changed.
 SHORTEST, FIRST_SHORTEST = 3, 6
 # A jump between running medians is proposed from this many times the nearby differences.
-JUMP, NEARBY = 5.0, 12
+JUMP, NEARBY = 6.0, 9
 MOST_PLACES = 24
+# From this autocorrelation on, a series is searched through its differences.
+SMOOTH = 0.8
 # The rank detector needs this many means, and is spared more than the second many cells.
 FEWEST_MEANS, MOST_CELLS = 16, 4096
 # Waits more regular than this (in squared coefficient of variation) are not exponential at all.
@@ -33,6 +35,7 @@ class Place:
     high: int
     bar: float
     proposer: str = ""
+    sudden: bool = False  # so it is judged by the rows around it, whatever the series' misfit
     shift: Shift | None = None
 
     @property
@@ -47,13 +50,16 @@ def find_changes(
     rows, kept = len(series.values), sorted(places, key=lambda place: place.row)
 
     def bounds(k: int) -> tuple[int, int]:
-        return kept[k - 1].row if k else 0, kept[k + 1].row if k + 1 < len(kept) else rows
+        start, end = kept[k - 1].row if k else 0, kept[k + 1].row if k + 1 < len(kept) else rows
+        reach = TELLING_ROWS if kept[k].sudden else rows
+        return max(start, kept[k].low - reach), min(end, kept[k].high + reach)
 
     def measure(k: int) -> None:
         place, (start, end) = kept[k], bounds(k)
         low = max(place.low - start, SHORTEST if start else FIRST_SHORTEST)
         high = min(place.high, end - SHORTEST) - start
-        place.shift = find_shift(series.part(start, end), low, high, noise, place.bar)
+        own = Noise(noise.rho, noise.trend, floor=noise.floor) if place.sudden else noise
+        place.shift = find_shift(series.part(start, end), low, high, own, place.bar)
         place.row = start + place.shift.fit.index if place.shift else place.row
 
     for k in range(len(kept)):
@@ -77,20 +83,20 @@ def find_changes(
 
 def jumps(series: Cleaned, bar: float) -> list[Place]:
     """Sudden moves that last, which the ranks overlook when they are soon undone."""
-    values = series.values
+    values = series.raw
     if len(values) < 2 * FIRST_SHORTEST:
         return []
-    steps, medians = np.abs(np.diff(values)), running_median(values, MEDIAN_REACH)
-    usual = np.maximum(
-        running_median(steps, NEARBY), np.minimum(steps, np.sort(steps)[-len(steps) // 8]).mean()
-    )
-    sizes = np.abs(np.diff(medians)) / (usual + 1e-300)
+    steps, medians = np.abs(np.diff(values)), running_median(values, NEARBY)
+    least = np.minimum(steps, np.sort(steps)[-len(steps) // 8]).mean()
+    usual = np.maximum(running_median(steps, 2 * NEARBY), least / 2) + 1e-300
+    # A step may take a few rows, of which the largest marks it.
+    sizes = np.convolve(np.abs(np.diff(medians)), np.ones(SHORTEST), "same") / usual
     places: list[Place] = []
-    for row in (1 + np.argsort(-sizes)[: np.count_nonzero(sizes > JUMP)]).tolist():
-        if len(places) < MOST_PLACES and all(
-            abs(row - place.row) > MEDIAN_REACH for place in places
-        ):
-            places.append(Place(row, row - 2, row + 2, bar))
+    for row in (
+        1 + np.argsort(-(sizes > JUMP).astype(float) * steps)[: np.count_nonzero(sizes > JUMP)]
+    ).tolist():
+        if len(places) < MOST_PLACES and all(abs(row - place.row) > NEARBY for place in places):
+            places.append(Place(row, row - 2, row + 2, bar, sudden=True))
     return places
 
 
@@ -113,6 +119,16 @@ def ranked(
         [Place(r, r - reach, r + reach, bar, "rank") for r in own[:MOST_PLACES]] for own in found
     ]
     return places, fit.together
+
+
+def bends(series: Cleaned, bar: float, judges: Judges) -> list[Place]:
+    """In a smooth series, the rank detector's places in the differences, and the sharpest turn."""
+    values = series.values
+    if len(values) < 2 * FIRST_SHORTEST or autocorrelation(values - values.mean()) < SMOOTH:
+        return []
+    steps = np.diff(values, prepend=2 * values[0] - values[1])
+    (places,), _ = ranked(steps[:, None], 0.0, bar, judges)
+    return places or [Place(len(values) // 2, 0, len(values), bar)]
 
 
 def jitter(values: Floats) -> float:

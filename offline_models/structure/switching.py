@@ -15,6 +15,8 @@ APART = 8.0
 LONGEST_SPELL = 0.25
 # Nor is one this many times the middle one of its state, as among bursts of faults.
 UNEVEN = 6.0
+# If more of the spells than this share are one value long, it is a coarse sensor's flicker.
+FLICKER = 0.15
 
 
 class Switching(NamedTuple):
@@ -42,6 +44,8 @@ def find_switching(values: Floats) -> Switching | None:
         return None
     off, on = lengths[~upper[starts]], lengths[upper[starts]]
     if any(own.max() > UNEVEN * np.median(own) or np.median(own) < 2 for own in (off, on)):
+        return None
+    if np.mean(lengths == 1) > FLICKER:
         return None
     spells = int(off.max()), int(on.max())
     return Switching((low, high), (sizes[0], sizes[1]), spells, (len(starts) - 1) // 2)

@@ -59,7 +59,8 @@ class Driver:
             (stream.interleaving or Interleaving(SourceTracker())) if interleaved else None
         )
         stream.configure()
-        signals.plan(stream)
+        if (self.store.feeds["due"][stream.slot] in (0, signals.NEVER)) or stream.interleaving:
+            signals.plan(stream)
         by_hand = stream.interleaving or self._on_trace
         number = BY_HAND if by_hand else self.layouts.setdefault(stream.channels, len(self.layouts))
         self.store.feeds["layout"][stream.slot] = number

@@ -36,7 +36,6 @@ def deliver(stream: Stream, mixed: Interleaving) -> tuple[list[Alert], Stream | 
 def adopt(source: Stream) -> None:
     source.configure()
     source.store.feeds["layout"][source.slot] = BY_HAND
-    signals.plan(source)
 
 
 def dissolve(stream: Stream, mixed: Interleaving) -> list[Alert]:
@@ -78,6 +77,7 @@ def _open(stream: Stream, mixed: Interleaving, number: int) -> None:
     source = Stream(stream.name, stream.channels, stream.settings, stream.store, slot)
     source.parent, source.source, source.parent_rows = stream, number, np.zeros(WINDOW, np.int64)
     adopt(source)
+    signals.plan(source)
     mixed.sources[number] = source
 
 

@@ -108,7 +108,14 @@ def _rebase(stream: Stream, baseline: Baseline) -> None:
         state.offset, state.count = state.offset + moved, len(baseline.values)
         alarms.acquit(lanes, baseline.lane, 0)
     else:
-        alarms.rebase(lanes, baseline.lane, baseline.clocks, baseline.values, baseline.rescale)
+        alarms.rebase(
+            lanes,
+            baseline.lane,
+            baseline.clocks,
+            baseline.values,
+            baseline.rescale,
+            baseline.drifting,
+        )
 
 
 def _follow_clock(stream: Stream, change: ClockChange) -> None:

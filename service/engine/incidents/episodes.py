@@ -99,7 +99,7 @@ def going_on(stream: Stream, lane: int, start: int, moved: float) -> Incident | 
     for episode in stream.troubles.episodes:
         home = episode.homes.get(lane)
         if home and moved * home.away > 0 and start - episode.latest <= ONSET:
-            return episode.lead if abs(moved) < 2 * abs(home.away) else None
+            return episode.lead if abs(moved) < MUCH_WORSE * abs(home.away) else None
     return None
 
 

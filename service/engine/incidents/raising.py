@@ -87,7 +87,7 @@ def _out_of_range(stream: Stream, lane: int, gauge: int) -> list[Alert]:
         incident = _begin(stream, lane, start, gauge == LEAP)
         incident.method = "range"
     if not incident.gauges:
-        incident.look = min(incident.look, stream.count + alarms.SOONEST_LOOK)
+        incident.look = stream.count + alarms.SOONEST_LOOK
         incident.raised = newest
     elif gauge == LEAP:
         incident.raised = newest
@@ -101,8 +101,12 @@ def _out_of_range(stream: Stream, lane: int, gauge: int) -> list[Alert]:
 def _open_incident(stream: Stream, lane: int, start: int, sudden: bool) -> Incident | None:
     """The open incident that an alarm is part of. A leap is none of an earlier, fainter one."""
     for incident in reversed(stream.troubles.open):
-        apart = start - incident.raised > (SETTLED if incident.gauges or not sudden else LEEWAY)
-        if not apart or (lane in incident.lanes and not sudden):
+        began = (
+            start
+            if lane in incident.lanes or abs(start - incident.index) <= SETTLED
+            else stream.count
+        )
+        if began - incident.raised <= (LEEWAY if sudden and not incident.gauges else SETTLED):
             return incident
     return None
 

@@ -178,7 +178,8 @@ def _still_out(window: Window, series: Series, inquiry: Inquiry) -> Change | Non
     row, t = int(stretch.rows[place]), float(stretch.times[place])
     move = moves.measure(series.lane, one, stretch, place, aspect)
     interval = (max(search.earliest(inquiry), 0) if gradual else row, max(inquiry.raised, row))
-    return Change(row, t, interval, [move], "range", {}, inquiry.id)
+    lasting = gradual or search.lasts(window, move, row, len(after))
+    return Change(row, t, interval, [move], "range", {}, inquiry.id) if lasting else None
 
 
 def _furthest(window: Window, lane: int, first: int, end: int) -> Anomaly | None:
@@ -228,7 +229,10 @@ def _baseline(window: Window, lane: int, change: Change) -> Baseline | None:
     )
     # Three standard errors of a mean absolute deviation. A repeat tells little about the spread.
     doubt = math.exp(2.3 / math.sqrt(max(len(stretch) * (1 - float(one.repeating)), 1.0)))
-    respread = any(m.lane == lane and m.aspect in ("spread", "rate") for m in change.moves)
+    aspect = next(move.aspect for move in change.moves if move.lane == lane)
+    respread = aspect in ("spread", "rate")
     rescale = size > model.floor and (respread or not 1 / doubt < size / model.scale < doubt)
     values = after.centre + after.unit * after.values
-    return Baseline(lane, change.index, window.clocks(stretch), values, bool(rescale), state)
+    return Baseline(
+        lane, change.index, window.clocks(stretch), values, bool(rescale), aspect == "slope", state
+    )

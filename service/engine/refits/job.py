@@ -102,6 +102,7 @@ class Baseline(NamedTuple):
     clocks: Floats
     values: Floats
     rescale: bool
+    drifting: bool
     state: int  # of a switching machine, which they are all in
 
 

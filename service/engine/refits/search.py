@@ -7,10 +7,11 @@ import numpy as np
 
 from ....offline_models.structure import changes
 from ....offline_models.structure.changes import Place
-from ....offline_models.structure.dependence import detrended
+from ....offline_models.structure.dependence import detrended, middle
 from ....offline_models.structure.shifts import SPREAD_FACTOR, Finding
 from ....online_models import habits, ranges
 from ....online_models.compiled import Record
+from ....online_models.lane import WINDOW
 from . import moves
 from .job import Change, Inquiry, Move, Verdict
 from .window import Series, Window
@@ -18,9 +19,13 @@ from .window import Series, Window
 # A change may lie this many rows before the online guess, or as many again as the alarm took.
 LEEWAY = 8
 # A change that nothing pointed to was picked from a whole window, so it needs this much more.
-SEARCH_COST = 12.0
+SEARCH_COST, YOUNGEST_BAR = 12.0, 14.0
 # It needs this many values after it too, unless it was sudden or no more will come.
 SETTLED = 24
+FEW_CHANNELS = 8
+# What is over within half of this many rows is a burst of outliers.
+LASTING = 20
+BURSTY, STANDING_OUT, NOISY = 1.2, 3.0, 4.0
 # Changes this many rows apart are one change.
 TOGETHER = 5
 # A gradual change stands only if it is this many times the lane's typical shift over such a time.
@@ -32,6 +37,13 @@ VISIBLE = 0.12
 def bar(window: Window) -> float:
     """The chi-square that confirms an alarm."""
     return 2 * math.log(window.monitor.threshold * window.job.channels) + 2
+
+
+def search_bar(window: Window) -> float:
+    """The same for a change that raised none. A short life has had few chances to fake one."""
+    return YOUNGEST_BAR + (bar(window) + SEARCH_COST - YOUNGEST_BAR) * min(
+        window.end * window.job.channels / (4 * WINDOW), 1.0
+    )
 
 
 def earliest(inquiry: Inquiry) -> int:
@@ -55,7 +67,7 @@ def proposals(window: Window, group: list[Series], verdict: Verdict) -> list[lis
             detrended(values) if series.noise.trend else values
         )
     rho = sorted(series.noise.rho for series in group)[len(group) // 2]
-    found, together = changes.ranked(table, rho, bar(window) + SEARCH_COST, window.judges)
+    found, together = changes.ranked(table, rho, search_bar(window), window.judges)
     if any(found) and [s.lane for s in group[: window.job.channels]] == [
         *range(window.job.channels)
     ]:
@@ -73,11 +85,14 @@ def proposals(window: Window, group: list[Series], verdict: Verdict) -> list[lis
 
 def lane_changes(window: Window, series: Series, places: list[Place]) -> Iterator[Change]:
     one, stretch, cleaned = window.job.lanes[series.lane], series.stretch, series.cleaned
+    if window.job.trigger != "alarm" and window.job.channels <= FEW_CHANNELS:
+        bends = changes.bends(cleaned, search_bar(window), window.judges)
+        places = [p for p in places if not p.proposer or not bends] + bends
     if window.job.events and stretch.width == 1 and changes.is_irregular(stretch.values):
-        odds = min((place.bar for place in places), default=bar(window) + SEARCH_COST) / 4
+        odds = min((place.bar for place in places), default=search_bar(window)) / 4
         findings = changes.find_rate_changes(stretch.values.clip(0), odds, window.judges)
     else:
-        sudden = changes.jumps(cleaned, bar(window) + SEARCH_COST) if stretch.width == 1 else []
+        sudden = changes.jumps(cleaned, search_bar(window)) if stretch.width == 1 else []
         for jump in sudden:
             near = [place for place in places if abs(place.row - jump.row) <= TOGETHER]
             jump.bar = min(place.bar for place in (jump, *near))
@@ -91,7 +106,10 @@ def lane_changes(window: Window, series: Series, places: list[Place]) -> Iterato
         part = stretch.only(slice(start, end))
         move = moves.measure(series.lane, one, part, found.index - start, aspect)
         values = min(found.index - start, end - found.index)
-        if _is_visible(one, move) and _is_unusual(window, series, found, move.moved, values):
+        plain = _is_visible(one, move) and _is_unusual(window, series, found, move.moved, values)
+        if plain and (
+            stretch.width > 1 or lasts(window, move, int(stretch.rows[found.index]), values)
+        ):
             low, high = (int(stretch.rows[min(k, len(stretch) - 1)]) for k in found.interval)
             row, t = int(stretch.rows[found.index]), float(stretch.times[found.index])
             interval = (min(low, row), max(high + stretch.width - 1, row))
@@ -111,6 +129,38 @@ def joined(found: list[Change]) -> list[Change]:
         else:
             together.append(change)
     return sorted(together, key=lambda change: change.index)
+
+
+def lasts(window: Window, move: Move, row: int, values: int) -> bool:
+    """Whether a change is more than the edge of a burst. `values` lie between it and the next.
+
+    In a bursty lane it has to stand out from the noise around it too.
+    """
+    recent, bursty = (
+        window.recent(move.lane),
+        window.heaviness(move.lane) >= BURSTY and window.start > 0,
+    )
+    place, one = recent.place(row), window.job.lanes[move.lane]
+    if (
+        move.aspect in ("rate", "cycle")
+        or one.habits.switching
+        or not place
+        or (values >= LASTING and not bursty)
+    ):
+        return True
+    before, after = (
+        recent.values[max(place - LASTING, 0) : place],
+        recent.values[place : place + LASTING],
+    )
+    if len(after) < LASTING // 2:
+        return window.job.trigger == "end" and not bursty
+    quiet, loud = sorted(map(changes.jitter, (before, after)))
+    if move.aspect == "spread":
+        return loud >= (NOISY if bursty else SPREAD_FACTOR) * quiet
+    moved, noise = abs(middle(after) - middle(before)), changes.jitter(np.append(before, after))
+    return moved >= max(
+        abs(move.moved) / 2 * (move.aspect == "level"), STANDING_OUT * noise * bursty
+    )
 
 
 def _is_visible(one: Record, move: Move) -> bool:

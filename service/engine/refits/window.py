@@ -18,6 +18,9 @@ from ....online_models.past import Stretch
 from .job import Job
 from .moves import BLURRED
 
+# Real changes pass for misfit too, so it discounts the evidence at most this much.
+MOST_MISFIT = 4.0
+
 
 class Series(NamedTuple):
     lane: int
@@ -68,6 +71,11 @@ class Window:
         gaps = np.abs((stretch.offsets - stretch.cycles)[:, None] - one.habits.states["offset"])
         return np.where(gaps.min(axis=1) <= 1e-6 * one.habits.height, gaps.argmin(axis=1), -1)
 
+    def heaviness(self, lane: int) -> float:
+        """One for a lane whose noise could be normal, and more the heavier its tails are."""
+        leaps = self.job.lanes[lane].ranges.gauges[ranges.LEAP]
+        return max(limits.heaviness(leaps) / limits.TAME, 1.0)
+
     def clocks(self, stretch: Stretch) -> Floats:
         return alarms.recent_clocks(self.monitor, self.end - self.start)[stretch.rows - self.start]
 
@@ -87,13 +95,10 @@ class Window:
             if 0 < moments[0, 0] < np.inf
             else 0.0
         )
-        level, spread = np.sqrt(
-            self.job.lanes[lane].statistic.families["inflation"].clip(1)
-        ).tolist()
-        # Least squares overstates the evidence of a lane whose tails are heavy.
-        leaps = self.job.lanes[lane].ranges.gauges[ranges.LEAP]
-        heaviness = max(limits.heaviness(leaps) / limits.TAME, 1.0)
-        level, spread = level * heaviness, spread * heaviness
+        inflations = self.job.lanes[lane].statistic.families["inflation"]
+        # Real changes pass for misfit and for heavy tails, so a short life shows neither.
+        doubt = np.sqrt(inflations).clip(1.0, MOST_MISFIT) * self.heaviness(lane)
+        level, spread = doubt.tolist() if self.start else (1.0, 1.0)
         usual = min(predictor.SD_PER_SIZE * float(model.scale) / cleaned.unit, FARTHEST)
         return Noise(rho, bool(model.slope), level, spread, floor, max(alone.jitter, usual))
 

@@ -57,7 +57,7 @@ def decode(blob: bytes, store: Store, settings: Callable[[str], Detection]) -> S
         raise ValueError("the snapshot is damaged: it is cut short")
     (version, checksum), body = _HEADER.unpack_from(blob), memoryview(blob)[_HEADER.size :]
     if version > VERSION:
-        raise ValueError(f"the snapshot has format {version}, from a newer shiftstream than this")
+        raise ValueError(f"the snapshot has format {version}, from a newer shiftwatch than this")
     if version != VERSION or zlib.crc32(body) != checksum:
         raise ValueError("the snapshot is damaged: its checksum does not match")
     try:

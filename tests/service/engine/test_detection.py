@@ -6,7 +6,7 @@ from scipy import signal
 
 from shiftwatch.service import simulation
 from shiftwatch.service.engine import Engine
-from shiftwatch.service.engine.refit import models
+from shiftwatch.offline_models.structure import judges
 from shiftwatch.service.engine.settings import Refit
 from tests.engines import AFTER, ROWS, batch, incidents, noise, rows, standing, watch
 
@@ -206,7 +206,7 @@ def test_a_refit_that_fails_is_counted_and_leaves_its_alert_provisional(monkeypa
     def fail(*_, **__):
         raise FloatingPointError("no good")
 
-    monkeypatch.setattr(models, "fit_significance", fail)
+    monkeypatch.setattr(judges, "fit_significance", fail)
     refits = []
     with Engine(on_refit=refits.append) as engine:
         alerts = engine.feed(batch((noise() + 4 * AFTER)[1500:]))

@@ -8,7 +8,8 @@ import time
 
 import pytest
 
-from shiftwatch.service.engine import Engine, pool, worker
+from shiftwatch.service.engine import Engine
+from shiftwatch.service.engine.refits import pool, worker
 from tests.daemons import DaemonProcess, wait_until
 from tests.processes import children, is_running, processor_seconds
 from tests.service.engine.test_workers import by_stream, fleet, started, without_workers

@@ -2,7 +2,7 @@ import random
 
 import pytest
 
-from shiftwatch.service.engine.names import LARGE_FLEET, LONGEST, Names
+from shiftwatch.service.engine.state.names import LARGE_FLEET, LONGEST, Names
 
 ODD = ["é", "\udcff", "x" * LONGEST, "x" * (LONGEST + 1), "x" * 256, "plant/1 ", "plant/"]
 

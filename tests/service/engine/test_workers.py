@@ -8,7 +8,8 @@ import sys
 import numpy as np
 import pytest
 
-from shiftwatch.service.engine import Engine, warm_up, worker
+from shiftwatch.service.engine import Engine, warm_up
+from shiftwatch.service.engine.refits import worker
 from shiftwatch.service.engine.settings import Detection
 from shiftwatch.stream.batch import Batch, Run
 from tests.engines import noise
