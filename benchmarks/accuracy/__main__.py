@@ -6,10 +6,17 @@ import sys
 import time
 from pathlib import Path
 
-from benchmarks.accuracy import datasets, delays, quiet, real, stages
+from benchmarks.accuracy import datasets, delays, faults, methods, quiet, real, stages
 from benchmarks.accuracy.detectors import HAS_FOCUS
 
-PARTS = {"quiet": quiet, "delays": delays, "real": real, "stages": stages}
+PARTS = {
+    "faults": faults,
+    "methods": methods,
+    "real": real,
+    "quiet": quiet,
+    "delays": delays,
+    "stages": stages,
+}
 
 
 def main() -> None:
@@ -18,14 +25,16 @@ def main() -> None:
         description="Score shiftwatch, river's drift detectors and FOCuS on the same data.",
     )
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}")
-    parser.add_argument("--data", type=Path, metavar="DIR", help="holds nab/, tcpd/ and skab/")
+    folders = "holds healthy/, river/, latency/, plant/, nab/, tcpd/ and skab/"
+    parser.add_argument("--data", type=Path, metavar="DIR", help=folders)
+    parser.add_argument("--seed", type=int, default=0, help="for the faults put into healthy/")
     parser.add_argument("--quick", action="store_true", help="less data, so rougher figures")
     arguments = parser.parse_args()
     for name in arguments.parts:
         if name not in PARTS:
             parser.error(f"no part is named {name!r}; choose from {', '.join(PARTS)}")
     try:
-        data = arguments.data and datasets.load(arguments.data, arguments.quick)
+        data = arguments.data and datasets.load(arguments.data, arguments.quick, arguments.seed)
     except FileNotFoundError as error:
         parser.error(f"--data: {error}")
     if not HAS_FOCUS:
@@ -33,10 +42,10 @@ def main() -> None:
     if arguments.quick:
         print("This is a quick run, on too little data to quote.")
     for name in arguments.parts or PARTS:
-        began = time.process_time()
+        began = time.perf_counter()
         print(f"\n## {inspect.getdoc(PARTS[name])}", flush=True)
         PARTS[name].run(data, arguments.quick)
-        print(f"{name}: {time.process_time() - began:.0f} s of CPU", file=sys.stderr)
+        print(f"{name}: {time.perf_counter() - began:.0f} s", file=sys.stderr)
 
 
 if __name__ == "__main__":

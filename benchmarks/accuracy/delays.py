@@ -57,7 +57,7 @@ Statistic = Callable[[Series], Iterable[float]]
 
 
 def run(data: Data | None, quick: bool) -> None:
-    unchanged, trials = (6, 2) if quick else (200, 50)
+    unchanged, trials = (6, 2) if quick else (100, 30)
     rng, alarms, delays, names = np.random.default_rng(0), [], [], []
     for law in KNOWN:
         quiet = [draw(rng, law, 0.0, number) for number in range(unchanged)]

@@ -1,6 +1,6 @@
 """Every contestant as a function from one stream to what it told its user."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from importlib.util import find_spec
 from typing import NamedTuple
@@ -23,6 +23,11 @@ SCALE_SHARE, SCALE_ROWS = 0.15, 750
 class Told(NamedTuple):
     raised: list[int]  # the row at which each incident was first told, even if later retracted
     standing: list[int]  # where the changes that were never retracted began
+    # Only the engine grades its incidents and names its methods.
+    warned: Sequence[int] = ()  # the row at which each first reached `warning`
+    upheld: Sequence[int] = ()  # those of them that were never retracted
+    raisers: Sequence[str] = ()  # the method of each that began as provisional
+    judges: Sequence[str] = ()  # the method of each that ended as confirmed
 
 
 Detector = Callable[[Run], Told]
@@ -32,9 +37,15 @@ Alarms = Iterable[tuple[int, int]]  # the row of each alarm, and where it puts t
 def told(alerts: list[Alert]) -> Told:
     first = {alert.id: alert for alert in reversed(alerts)}.values()
     last = {alert.id: alert for alert in alerts}.values()
+    loud = {a.id: a.detected_index for a in reversed(alerts) if a.reaches("warning")}
+    kept = [alert for alert in last if alert.status != "retracted"]
     return Told(
         sorted(alert.detected_index for alert in first if alert.kind != "silence"),
-        sorted({a.index for a in last if a.kind == "change" and a.status != "retracted"}),
+        sorted({alert.index for alert in kept if alert.kind == "change"}),
+        sorted(loud.values()),
+        sorted(loud[alert.id] for alert in kept if alert.id in loud),
+        [alert.method for alert in first if alert.status == "provisional"],
+        [alert.method for alert in last if alert.status == "confirmed"],
     )
 
 

@@ -19,12 +19,12 @@ def run(data: Data | None, quick: bool) -> None:
     for name, law in LAWS.items():
         (stream,) = single(name, rows, name).batch().runs()
         ours = detectors.engine(stream)
-        counts = [len(ours.raised), len(ours.standing)]
+        counts = [len(ours.raised), len(ours.standing), len(ours.warned)]
         counts += [len(peer(stream).raised) for peer in peers.values()]
         table.append([name, law.about, *(f"{count:,}" for count in counts)])
     budget = rows / Detection().false_alarm_every
     print_table(
         f"False alerts in {rows:,} unchanged rows (shiftwatch's budget is {budget:g})",
-        ["Law", "What it is", "shiftwatch", "Of those, changes left standing", *peers],
+        ["Law", "What it is", "shiftwatch", "Of those, changes left standing", "Warnings", *peers],
         table,
     )

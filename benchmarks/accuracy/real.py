@@ -10,11 +10,10 @@ of the rows, up to 750. Higher is better for every score.
 from statistics import mean
 
 from benchmarks.accuracy import detectors, scores
-from benchmarks.accuracy.datasets import Data
+from benchmarks.accuracy.datasets import SKAB_LEARNING_ROWS, Data
 from benchmarks.accuracy.detectors import Detector, Told
 from benchmarks.tables import print_table
 
-SKAB_LEARNING_ROWS = 400
 COLUMNS = ["NAB", "NAB raised", "TCPD F1", "TCPD cover", "TCPD standing", "SKAB F1", "SKAB raised"]
 
 
@@ -22,15 +21,12 @@ def run(data: Data | None, quick: bool) -> None:
     if not data:
         print("\nSkipped: this needs --data DIR.")
         return
-    contestants = {"shiftwatch": detectors.engine, **detectors.peers()}
-    print_scores("Detector", contestants | {"No alarm at all": lambda _: Told([], [])}, data)
-
-
-def print_scores(heading: str, contestants: dict[str, Detector], data: Data) -> None:
+    contestants: dict[str, Detector] = {"shiftwatch": detectors.engine, **detectors.peers()}
+    contestants["No alarm at all"] = lambda _: Told([], [])
     print_table(
         f"Scores on {len(data.nab)} NAB, {len(data.tcpd)} TCPD and {len(data.skab)} SKAB files, "
         "with the numbers of incidents raised and of changes left standing",
-        [heading, *COLUMNS],
+        ["Detector", *COLUMNS],
         [
             [name, *_nab(one, data), *_tcpd(one, data), *_skab(one, data)]
             for name, one in contestants.items()
@@ -56,8 +52,7 @@ def _tcpd(detector: Detector, data: Data) -> list[str]:
 
 def _skab(detector: Detector, data: Data) -> list[str]:
     caught = events = alarms = 0
-    for stream, labels in data.skab:
-        marked = [row for row in labels if row >= SKAB_LEARNING_ROWS]
+    for stream, marked in data.skab:
         raised = [row for row in detector(stream).raised if row >= SKAB_LEARNING_ROWS]
         caught += scores.events_caught(marked, raised)
         events, alarms = events + len(marked), alarms + len(raised)

@@ -17,9 +17,13 @@ TCPD_MARGIN = 5
 SKAB_WITHIN = 60
 
 
+def nab_probation(rows: int) -> int:
+    return min(math.floor(NAB_PROBATION_SHARE * rows), NAB_PROBATION_ROWS)
+
+
 def nab_points(windows: Sequence[tuple[int, int]], alarms: Iterable[int], rows: int) -> float:
     """One file's points above those of silence: 2 for a window whose first row has an alarm."""
-    probation = min(math.floor(NAB_PROBATION_SHARE * rows), NAB_PROBATION_ROWS)
+    probation = nab_probation(rows)
     windows, points, hit = sorted(windows), 0.0, set()
     starts = [start for start, _ in windows]
     for row in sorted(row for row in set(alarms) if row >= probation):
@@ -58,6 +62,19 @@ def _paired(marks: set[int], claimed: set[int]) -> int:
         if distances and min(distances) <= TCPD_MARGIN:
             del left[distances.index(min(distances))]
     return len(claimed) - len(left)
+
+
+def agreed(annotations: Sequence[Sequence[int]]) -> list[int]:
+    """The changes that most annotators marked within the margin, each at their middle mark."""
+    left, changes = [sorted(marks) for marks in annotations], []
+    while firsts := sorted(marks[0] for marks in left if marks):
+        near = [row for row in firsts if row <= firsts[0] + TCPD_MARGIN]
+        if 2 * len(near) > len(annotations):
+            changes.append(near[len(near) // 2])
+        else:
+            near = near[:1]
+        left = [marks[1:] if marks and marks[0] in near else marks for marks in left]
+    return changes
 
 
 def tcpd_cover(annotations: Sequence[Sequence[int]], changes: Iterable[int], rows: int) -> float:

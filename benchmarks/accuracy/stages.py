@@ -1,45 +1,34 @@
 """What each stage adds
 
 The full engine is run beside itself with one stage taken out. Without refits, only the online step
-is left (`ChangeDetector`, one for each channel), which also loses cycles, relations and the
-outline, and raises changes but no outliers. Each simulated series has one change that is news, so
-the ideal is one incident raised and one change standing. It counts as told if an incident is
-raised within 200 rows of it, and as placed if a standing change is within 50. Delay and location
-error are means over those, in rows.
+is left (`ChangeDetector`, one for each channel), which also loses habits and relations, and raises
+changes but no outliers. Each simulated series has one change that is news, so the ideal is one
+incident raised and one change standing. It counts as told if an incident is raised within 200 rows
+of it, and as placed if a standing change is within 50. Delay and location error are means over
+those, in rows.
 """
 
 from collections.abc import Callable
 from functools import partial
 from statistics import mean
-from unittest.mock import patch
 
 import numpy as np
 
-from benchmarks.accuracy import real
 from benchmarks.accuracy.datasets import Data
-from benchmarks.accuracy.detectors import Detector, Told, engine, online_step
+from benchmarks.accuracy.detectors import Detector, engine, online_step
+from benchmarks.accuracy.switches import without
 from benchmarks.tables import print_table
 from shiftwatch.service.simulation import Change, Simulated, related, single
-from shiftwatch.stream.batch import Run
 
 TOLD_WITHIN, PLACED_WITHIN = 200, 50
-
-
-def _patched(target: str, value: object) -> Detector:
-    def detector(run: Run) -> Told:
-        with patch(f"shiftwatch.{target}", value):
-            return engine(run)
-
-    return detector
 
 
 FULL, ALONE = "full engine", "without refits"
 VARIANTS: dict[str, Detector] = {
     FULL: engine,
     "without cycles": partial(engine, cycles=()),
-    "without routine regimes": _patched("online_models.atlas.ROUTINE_VISITS", 1e9),
-    "without relations": _patched("service.engine.refit.links.MAX_RELATIONS", 0),
-    "without the outline": _patched("service.engine.refit.outline", lambda *_: None),
+    "without switching": partial(without, "switching"),
+    "without relations": partial(without, "relations"),
     ALONE: online_step,
 }
 
@@ -62,16 +51,15 @@ CASES: list[tuple[str, str, Callable[..., Simulated]]] = [
     ("step of 2 on a square wave", "without cycles", _series("square", 3000, "step", 2500, 2)),
     (
         "step of 5 on a compressor",
-        "without routine regimes",
+        "without switching",
         _series("compressor", 2000, "step", 1800, 5),
     ),
-    ("step of 5 after slow switching", "without routine regimes", _slow_compressor),
+    ("step of 5 after slow switching", "without switching", _slow_compressor),
     (
         "one of 3 channels leaves the others",
         "without relations",
         _series("gaussian", 2000, "break", 1500, make=related),
     ),
-    ("bend in 120 rows", "without the outline", _series("ar-0.9", 120, "slope", 70, 30)),
     ("step of 1", ALONE, _series("gaussian", 2000, "step", 1500, 1)),
     ("step of 1 in heavy tails", ALONE, _series("heavy-tailed", 2000, "step", 1500, 1)),
     ("step of 3 under AR 0.9", ALONE, _series("ar-0.9", 2000, "step", 1500, 3)),
@@ -79,7 +67,7 @@ CASES: list[tuple[str, str, Callable[..., Simulated]]] = [
 
 
 def run(data: Data | None, quick: bool) -> None:
-    trials, table = 1 if quick else 40, []
+    trials, table = 1 if quick else 20, []
     for case, weakened, make in CASES:
         series = [make(seed=seed) for seed in range(trials)]
         for variant in dict.fromkeys((FULL, weakened, ALONE)):
@@ -87,17 +75,13 @@ def run(data: Data | None, quick: bool) -> None:
     counts = ["Raised a series", "Standing a series", "Told", "Delay", "Placed", "Location error"]
     title = f"Simulated changes, {trials} series each; sizes are in deviations"
     print_table(title, ["Change", "Engine", *counts], table)
-    if data:
-        real.print_scores("Engine", VARIANTS, data)
-    else:
-        print("\nThe same on real data needs --data DIR.")
 
 
 def _outcome(detector: Detector, series: list[Simulated]) -> list[object]:
     results, delays, errors = [], [], []
     for one in series:
         told, at = detector(*one.batch().runs()), one.labels[-1].index
-        results.append(told)
+        results.append((told.raised, told.standing))
         delays += [row - at for row in told.raised if 0 <= row - at <= TOLD_WITHIN][:1]
         misses = sorted(abs(row - at) for row in told.standing)
         errors += [miss for miss in misses if miss <= PLACED_WITHIN][:1]

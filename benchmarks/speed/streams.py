@@ -25,16 +25,17 @@ import zmq
 from benchmarks.soak import resident_megabytes
 from benchmarks.speed import feeds
 from benchmarks.speed.figures import Figure, Results
-from shiftwatch.service.engine import Engine, snapshot
+from shiftwatch.service.engine import Engine
 from shiftwatch.service.engine.settings import Detection
-from shiftwatch.service.engine.store import Store
-from shiftwatch.service.engine.watch import Watch
+from shiftwatch.service.engine.state import snapshot
+from shiftwatch.service.engine.state.store import Store
+from shiftwatch.service.engine.state.stream import Stream
 from shiftwatch.stream.batch import SINGLE, Batch
 
 FEW, TURNS = 100, 9
 AGE, ROWS, BATCH_ROWS = 2000, 4 * TURNS, 1000
 
-Original = tuple[Watch, np.ndarray]  # and its next readings
+Original = tuple[Stream, np.ndarray]  # and its next readings
 
 
 def run(quick: bool) -> Results:
@@ -106,9 +107,9 @@ def _engine_turns(originals: list[Original], size: int, rows: int) -> Iterator[f
     order, readings = np.array(_shuffled(size)), np.array([values for _, values in originals])
     while True:
         engine = Engine()
-        for number, (watch, _) in enumerate(islice(cycle(originals), size)):
-            watch.name = _name(number)
-            engine.restore(snapshot.encode(watch))
+        for number, (stream, _) in enumerate(islice(cycle(originals), size)):
+            stream.name = _name(number)
+            engine.restore(snapshot.encode(stream))
         for first in range(0, ROWS, rows):
             places, seconds = np.arange(size * first, size * (first + rows)), 0.0
             for some in np.array_split(places, len(places) // BATCH_ROWS):
