@@ -9,9 +9,9 @@ from collections.abc import Iterable, Iterator, Sequence
 import typer
 from rich.text import Text
 
-from ...stream.alerts import Alert
+from ...stream.alerts import SEVERITIES, Alert
 from ...stream.connection import Reply
-from ..commands._printing import COLOURS, print_lines, print_records
+from ..commands._printing import COLOURS, SEVERITY_COLOURS, print_lines, print_records
 from ..text import inert
 from .scenes import Scene
 
@@ -20,16 +20,15 @@ _WIDEST, _WIDE_ENOUGH_FOR_COLUMNS = 110, 96
 _ON_EVERY_READING = {
     "assignment": "tells regimes, sources and outliers apart",
     "recursive": "adds up the evidence for a lasting shift",
-    "envelope": "notices readings leaving their usual range",
-    "repeats": "notices a stuck sensor",
+    "range": "notices readings leaving their usual range",
+    "repeats": "notices a sensor or machine that stops",
     "cadence": "notices a stream going silent",
 }
 _IN_REFITS = {
     "filtering": "separates outliers from typical readings",
     "rank": "places a change, across channels",
     "significance": "tests a shift, allowing for outliers",
-    "exponential": "places a change in the rate of events",
-    "least-squares": "places a change in a trend or a wander",
+    "exponential": "places a change of spread or event rate",
 }
 
 
@@ -37,6 +36,7 @@ class Narrator:
     def __init__(self, *, coloured: bool) -> None:
         self._coloured = coloured
         self._width = max(min(shutil.get_terminal_size((_WIDEST, 0)).columns - 1, _WIDEST), 50)
+        self._placed: set[tuple[str, int]] = set()  # incidents, with the row said to be theirs
 
     def welcome(self) -> None:
         self._say(
@@ -45,6 +45,9 @@ class Narrator:
             "given no units, no limits and no examples to learn from.",
             "An alert is provisional at first. A closer look at the recent readings, called a "
             "refit, then confirms or retracts it. A row is a reading's place in its stream.",
+            "Each has a grade: info is for the record, a warning is worth a look, and critical is "
+            "beyond all that the stream remembers. The alerts of one trouble form an episode, "
+            "whose last line is marked as its end.",
         )
 
     def introduce(self, number: int, scene: Scene) -> None:
@@ -53,20 +56,28 @@ class Narrator:
         self._print([""])
 
     def tell(self, alert: Alert) -> None:
-        when = f"   at row {alert.detected_index:<5} "
-        status = self._styled(alert.status.ljust(len("provisional")), fg=COLOURS[alert.status])
-        said = inert(alert.message)
-        if alert.status == "confirmed" and alert.index != alert.detected_index:
-            said += f" {'It began' if alert.kind == 'change' else 'That was'} at row {alert.index}."
-        self._print(self._hanging(f"{when}{status}  ", said))
+        grade = self._styled(f"{alert.severity:<8}", fg=SEVERITY_COLOURS[alert.severity], bold=True)
+        status = self._styled(f"{alert.status:<11}", fg=COLOURS[alert.status])
+        if alert.ends_episode:
+            status = self._styled(f"{'end':<11}", fg=COLOURS["resolved"])
+        said, place = inert(alert.message), (alert.id, alert.index)
+        late = alert.status == "confirmed" and alert.index != alert.detected_index
+        if late and place not in self._placed:
+            self._placed.add(place)
+            what = "The change began" if alert.kind == "change" else "That was"
+            said += f" {what} at row {alert.index}."
+        self._print(self._hanging(f"   row {alert.detected_index:<5} {grade} {status} ", said))
 
     def sum_up(self, alerts: Sequence[Alert], status: Reply) -> None:
-        endings = Counter({(alert.stream, alert.id): alert.status for alert in alerts}.values())
+        grades = Counter({alert.id: alert.severity for alert in alerts}.values())
+        episodes = {alert.episode for alert in alerts if alert.reaches("warning")}
+        ended = episodes & {alert.episode for alert in alerts if alert.ends_episode}
         self._print([""])
         self._say(
             "What the models did",
-            f"{status['observations']:,} readings gave {endings.total()} incidents: "
-            f"{_listed(endings)}.",
+            f"{status['observations']:,} readings gave {grades.total()} incidents: "
+            f"{_listed(grades, SEVERITIES)}. Those above info made {len(episodes)} episodes, "
+            f"of which {len(ended)} have ended.",
         )
         self._print(["", "Online, as each reading arrives"])
         self._print(self._work(_ON_EVERY_READING, alerts, {}))
@@ -98,7 +109,8 @@ class Narrator:
     ) -> Iterator[str]:
         for method, job in jobs.items():
             runs = refits.get(method)
-            told = _listed(Counter(alert.status for alert in alerts if alert.method == method))
+            rulings = {(alert.id, alert.status) for alert in alerts if alert.method == method}
+            told = _listed(Counter(status for _, status in rulings), COLOURS)
             ran = "" if runs is None else f"{runs} run{'s' * (runs != 1)}"
             if work := ", ".join(filter(None, [ran, told])):
                 lead = f"   {method:<15}"
@@ -148,6 +160,5 @@ class Records(Narrator):
         return
 
 
-def _listed(statuses: Counter) -> str:
-    parts = [f"{statuses[status]} {status}" for status in COLOURS if statuses[status]]
-    return ", ".join(parts)
+def _listed(counts: Counter, order: Iterable[str]) -> str:
+    return ", ".join(f"{counts[name]} {name}" for name in order if counts[name])

@@ -61,6 +61,10 @@ def test_a_kept_demo_serves_its_page_until_ctrl_c(tmp_path):
     assert said.count("Simulated:") == 4
     for model in "filtering", "rank", "significance", "exponential":
         assert re.search(rf"^ +{model} .*\n?.* \d+ runs?", said, re.MULTILINE)
+    assert re.search(r"^ +range .*\n?.* \d+ provisional", said, re.MULTILINE)
+    for grade in "info", "warning", "critical":
+        assert re.search(rf"^ +row \d+ +{grade} ", said, re.MULTILINE)
+    assert re.search(r"^ +row \d+ +\w+ +end +simulated/oven is back", said, re.MULTILINE)
     assert max(map(len, said.splitlines())) < 80
 
 
