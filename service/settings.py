@@ -14,12 +14,14 @@ import msgspec
 from msgspec import Meta, Struct
 
 from ..stream import protocol
-from .engine.settings import Detection
+from .engine.settings import Channel, Detection
 
 DAY = 86_400
 MEGABYTE = 1_000_000
 # One a core; the engine could not apply the verdicts of many more than eight.
 DEFAULT_WORKERS = min(os.cpu_count() or 1, 8)
+
+_STREAM_KEYS = set(Detection.__struct_fields__) - set(Channel.__struct_fields__)
 
 _Count = Annotated[int, Meta(ge=1)]
 _Amount = Annotated[float, Meta(gt=0, le=1e12)]
@@ -160,7 +162,7 @@ def _convert(table: _Table, kind: type[_S], prefix: str) -> _S:
     except msgspec.ValidationError as error:
         cause, _, key = str(error).partition(" - at `$.")
         where = f"{prefix}{key.rstrip('`')}".rstrip(".")
-        cause = cause[0].lower() + cause[1:].replace("`", "")
+        cause = cause[0].lower() + cause[1:].replace("`", "").replace(" | null", "")
         if cause.startswith("invalid enum value"):
             cause = f"{cause.split(maxsplit=3)[-1]} is not one of {_choices(kind, key.rstrip('`'))}"
         raise SettingsError(f"{where}: {cause}") from None
@@ -181,6 +183,18 @@ def _check_keys(table: _Table, kind: type[Struct], prefix: str) -> None:
         inner = types[key]
         if isinstance(value, dict) and isinstance(inner, type) and issubclass(inner, Struct):
             _check_keys(value, inner, f"{prefix}{key}.")
+        elif isinstance(value, dict) and inner == dict[str, Channel]:
+            _check_channels(value, f"{prefix}{key}")
+
+
+def _check_channels(patterns: _Table, where: str) -> None:
+    """One at a time, since msgspec's errors leave out the keys of a dict."""
+    for pattern, table in patterns.items():
+        if not isinstance(table, dict):
+            raise SettingsError(f'{pattern!r} needs a channel pattern, as in [{where}."wind-*"]')
+        if whole := [k for k in table if k in _STREAM_KEYS]:
+            raise SettingsError(f'{where}."{pattern}": {whole[0]!r} is set for a whole stream only')
+        _convert(table, Channel, f'{where}."{pattern}".')
 
 
 def _advice(key: str, known: list[str]) -> str:

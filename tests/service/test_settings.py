@@ -29,6 +29,15 @@ def test_every_matching_pattern_applies_and_the_later_wins(load):
     assert settings.detection_for("Plant/fan") == Detection(min_change=1)
 
 
+def test_a_channel_takes_its_streams_setting_unless_a_pattern_of_its_own_matches(load):
+    mast = load("""
+        streams."*".channels."dir*".wraps_at = 360
+        streams.mast = {wraps_at = 24, channels.dir-rad.wraps_at = 6.28}
+    """).detection_for("mast")
+    turns = [mast.channel(name).wraps_at for name in ("hour", "dir", "dir-rad")]
+    assert turns == [24, 360, 6.28]
+
+
 def test_the_option_replaces_the_default_but_not_an_override(load):
     text = "detection.false_alarm_every = 200\nstreams.a.false_alarm_every = 300"
     settings = load(text, false_alarm_every=400)
@@ -54,6 +63,15 @@ def test_daemon_settings_and_comparisons_are_read(load):
         ('streams.a.silence_after = "NEVER"', "after: 'NEVER' is not one of 'auto', 'never'"),
         ("detection.refit.exponential_stages = 3", "exponential_stages: 3 is not one of 1, 2"),
         ('daemon.log_level = "all"', "'all' is not one of 'debug', 'info'"),
+        ('streams.a.timezone = "Paris"', "streams.\"a\": the timezone 'Paris' is unknown; use a"),
+        ('detection.timezone = "Europe"', "the timezone 'Europe' is unknown"),
+        ('detection.timezone = ""', "the timezone '' is unknown"),
+        ("detection.timezone = 1", "detection.timezone: expected str, got int"),
+        ("detection.wraps_at = 0", "detection.wraps_at: expected float > 0"),
+        ('streams.a.channels."v*".wraps_at = -1', 'channels."v*".wraps_at: expected float > 0'),
+        ("streams.a.channels.v.wrap_at = 1", "\"v\".wrap_at'; did you mean 'wraps_at'"),
+        ("streams.a.channels.v.counter = true", "'counter' is set for a whole stream only"),
+        ("streams.a.channels.wraps_at = 360", 'channel pattern, as in [streams."a".channels."'),
         ("[[compare]]", "compare: object missing required field detector"),
         ("a = ", "not valid TOML"),
     ],
