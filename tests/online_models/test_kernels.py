@@ -1,40 +1,27 @@
 """The compiled step against plain statements of each of its parts."""
 
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 from scipy import signal, stats
 
-from shiftwatch.online_models import alarms, envelope, lane, predictor, statistic, training
-from shiftwatch.online_models.monitor import leave_trail, step
-from shiftwatch.online_models.solo import Solo, step_one
+from shiftwatch.online_models import lane, predictor, scores, statistic, training
+from shiftwatch.online_models.standalone import step_one
+from tests.engines import noise
+from tests.lanes import interpreted, taught
 from tests.references import online as reference
-
-
-def noise(rows, seed=0):
-    return np.random.default_rng(seed).normal(size=rows)
-
-
-def taught(values):
-    solo = Solo(10_000, 1)
-    solo.monitors[0].armed = False
-    solo.run(values)
-    return solo
-
-
-def cells_since(solo, start):
-    return solo.lanes[0].cells[start : solo.monitors[0].count].astype(int)
 
 
 def test_the_compiled_step_does_what_its_source_does_when_interpreted():
     values = signal.lfilter([1], [1, -0.7], noise(300)) + 0.05 * np.arange(300)
     values[[100, 150]] = np.nan, 40
     plain = taught([])
-    for t, value in enumerate(values):
-        plain.lanes[0].reading = value
-        with np.errstate(over="ignore"):  # the random numbers wrap around by design
-            step(plain.monitors[0], plain.lanes, float(t))
+    interpreted(plain, values)
     compiled = taught(values)
-    assert cells_since(compiled, 0).tolist() == cells_since(plain, 0).tolist()
+    ours, theirs = compiled.lanes[0], plain.lanes[0]
+    assert ours.statistic.ratios == pytest.approx(theirs.statistic.ratios)
+    assert ours.ranges.gauges["limit"] == pytest.approx(theirs.ranges.gauges["limit"])
     assert compiled.lanes[0].misses == pytest.approx(plain.lanes[0].misses, nan_ok=True, rel=1e-5)
 
 
@@ -63,17 +50,20 @@ def test_a_lone_wild_reading_barely_moves_the_predictor():
 
 @pytest.mark.parametrize("law", [stats.norm(), stats.cauchy(), stats.expon(), stats.poisson(0.3)])
 def test_ranks_are_uniform_whatever_the_law(law):
-    solo, cells = taught(law.rvs(2048, random_state=0)), []
-    for block in law.rvs((8, lane.TRAIL), random_state=1):
-        solo.run(block)
-        cells += solo.lanes[0].cells.tolist()
+    models = taught(law.rvs(2048, random_state=0))
+    with patch.object(statistic, "update", wraps=statistic.update) as update:
+        interpreted(models, law.rvs(2048, random_state=1))
+    cells = [call.args[1] for call in update.call_args_list]
+    assert len(cells) > 1900
     assert stats.chisquare(np.bincount(np.array(cells) // 32)).pvalue > 0.001
 
 
 def test_the_statistic_is_the_sum_of_likelihood_ratios_over_all_change_times():
-    solo = taught(noise(200))
-    expected = reference.recursive_statistic(cells_since(solo, lane.WARM_UP))
-    assert solo.lanes[0].statistic.ratios == pytest.approx(expected)
+    own = training.blank_lanes(1)[0].statistic
+    cells = np.random.default_rng(0).integers(scores.CELLS, size=150)
+    for cell in cells:
+        statistic.update(own, cell)
+    assert own.ratios == pytest.approx(reference.recursive_statistic(cells))
 
 
 def test_each_law_leaves_the_statistic_a_mean_growth_of_one():
@@ -82,62 +72,38 @@ def test_each_law_leaves_the_statistic_a_mean_growth_of_one():
 
 @pytest.mark.parametrize("seed", range(4))
 def test_the_location_has_the_largest_likelihood(seed):
-    solo = taught(noise(300, seed) + (np.arange(300) >= 270))
-    expected = reference.likeliest_age(cells_since(solo, 100))
-    assert alarms._likeliest_age(solo.lanes, 0, 299, 200) == expected
-
-
-def test_the_envelope_holds_running_means_of_the_deviation():
-    solo, deviations = taught(noise(lane.OPENING)), []
-    for value in noise(400, 1):
-        step_one(solo.monitors, solo.lanes, value)
-        deviations.append(solo.lanes[0].deviation)
-    views = solo.lanes[0].envelope.views
-    expected = [reference.running_mean(np.array(deviations), rate) for rate in envelope.RATES]
-    assert views["value"][envelope.FIRST_MEAN :] == pytest.approx(expected)
-    assert views[envelope.DEVIATION].up.usual == pytest.approx(max(deviations), rel=0.05)
+    errors = (noise(200, seed) + (np.arange(200) >= 170)).clip(-3, 3)
+    assert statistic.likeliest_age(errors) == reference.likeliest_age(errors)
 
 
 @pytest.mark.parametrize("value", [0.3, 3.5, 8.0, 60.0])
 def test_assignment_is_one_step_of_the_forward_filter(value):
-    solo = taught(noise(500))
-    mixture, one = solo.monitors[0].regimes, solo.lanes[0]
+    models = taught(noise(500))
+    mixture, one = models.monitors[0].regimes, models.lanes[0]
     mixture.count, mixture.switch_chance = 2, 0.01
     mixture.posterior[:] = 0.7, 0.25, 0, 0, 0, 0, 0.05
     one.regime_levels[1], one.regime_spreads[1] = 8.0, 1.5
     levels = [predictor.baseline(one.predictor, 500), 8.0]
     sds = predictor.SD_PER_SIZE * np.array([one.predictor.spread, 1.5])
     expected = reference.regime_posterior(np.array([0.7, 0.25, 0.05]), value, levels, sds, 0.01)
-    step_one(solo.monitors, solo.lanes, value)
+    step_one(models.monitors, models.lanes, value)
     assert mixture.assigned == [0, 1, -2, -1][expected.argmax()]
     assert mixture.probability == pytest.approx(expected.max(), rel=2e-3)
     assert mixture.unknown == pytest.approx(expected[2:].sum(), rel=2e-3)
 
 
 def test_a_cycle_is_interpolated_at_the_phase_of_the_timestamp():
-    solo, profile = taught([]), noise(7)
-    training.add_cycle(solo.lanes[0], 10.5, 2.0, profile, 1.0, 5.0)
+    models, profile = taught([]), noise(7)
+    training.add_cycle(models.lanes[0].habits, 10.5, 2.0, profile, 1.0, 5.0)
     for t in range(lane.OPENING):
-        step_one(solo.monitors, solo.lanes, 0.0)
+        step_one(models.monitors, models.lanes, 0.0)
         expected = np.interp((t - 2) % 10.5, np.arange(7) * 1.5, profile, period=10.5)
-        assert -solo.lanes[0].value == pytest.approx(expected, abs=1e-6)
+        assert -models.lanes[0].plain == pytest.approx(expected, abs=1e-6)
 
 
 def test_a_period_that_is_a_little_off_is_steered_to_the_true_one():
-    solo = taught([])
+    models = taught([])
     profile = 5 * np.sin(2 * np.pi * np.arange(100) / 100)
-    cycle = training.add_cycle(solo.lanes[0], 100.2, 0.0, profile, 1.0, 10.0)
-    solo.run(5 * np.sin(2 * np.pi * np.arange(20_000) / 100) + noise(20_000))
+    cycle = training.add_cycle(models.lanes[0].habits, 100.2, 0.0, profile, 1.0, 10.0)
+    models.run(5 * np.sin(2 * np.pi * np.arange(20_000) / 100) + noise(20_000))
     assert 1 / cycle.frequency == pytest.approx(100, abs=0.05)
-
-
-def test_the_sketch_holds_the_means_of_equal_spans_of_time():
-    values = noise(5000)
-    solo = Solo(10_000, 1)
-    for value in values:
-        step_one(solo.monitors, solo.lanes, value)
-        leave_trail(solo.monitors[0], solo.lanes)
-    sketch = solo.lanes[0].sketch
-    bins = ((np.arange(1, 5000) - sketch.start) // sketch.width).astype(int)
-    expected = np.bincount(bins, values[1:]) / np.bincount(bins)
-    assert sketch.means[: len(expected)] == pytest.approx(expected)

@@ -20,13 +20,24 @@ def recursive_statistic(cells):
     return sum(ratios[start:].prod(axis=0) for start in range(len(cells)))
 
 
-def likeliest_age(cells):
-    logs = np.log(cell_ratios()[cells])
-    return 1 + int(np.argmax([logs[-age:].sum(axis=0).max() for age in range(1, len(cells) + 1)]))
+def likeliest_age(errors):
+    laws = [stats.norm(shift) for shift in statistic.SHIFTS]
+    laws += [stats.norm(0, stretch) for stretch in statistic.STRETCHES]
+    logs = np.array([law.logpdf(errors) - stats.norm.logpdf(errors) for law in laws])
+    return max(range(1, len(errors) + 1), key=lambda age: logs[:, -age:].sum(axis=1).max())
 
 
-def running_mean(values, rate):
-    return rate * (1 - rate) ** np.arange(len(values))[::-1] @ values
+def block_means(values, width):
+    """Of whole blocks, counted from the first row."""
+    return values[: len(values) // width * width].reshape(-1, width).mean(axis=1)
+
+
+def last_gap(means, memory):
+    """The last mean less the average of those before, which forgets once it has `memory`."""
+    average = means[:-1][:memory].mean()
+    for mean in means[memory:-1]:
+        average += (mean - average) / memory
+    return means[-1] - average
 
 
 def regime_posterior(prior, value, levels, sds, switch):

@@ -1,10 +1,8 @@
-from itertools import combinations, pairwise
-
 import numpy as np
 import pytest
 from scipy import ndimage, signal
 
-from shiftwatch.offline_models.structure import dependence, periods, segments
+from shiftwatch.offline_models.structure import dependence, periods
 from shiftwatch.offline_models.structure.breaks import find_break
 from shiftwatch.offline_models.structure.relations import find_relations
 
@@ -52,28 +50,6 @@ def test_a_break_is_the_least_squares_one(rho, trend, bend):
 def test_a_steady_trend_rivals_the_step_that_would_mimic_it():
     assert find_break(noise() + ROWS / 300, 0, False, 400, 600).rivalled
     assert not find_break(noise() + 2 * (ROWS > 500), 0, False, 400, 600).rivalled
-
-
-def test_the_partition_is_the_cheapest_of_all():
-    values, penalty = noise(14) + 3 * (ROWS[:14] > 6), 1.5
-
-    def cost(a, b):
-        piece = values[a:b]
-        line = np.polyval(np.polyfit(ROWS[a:b], piece, 1), ROWS[a:b])
-        sloping = ((piece - line) ** 2).sum() + segments.SLOPE_COST * penalty
-        return min(len(piece) * piece.var(), sloping)
-
-    cuts = [(0, *c, 14) for n in range(4) for c in combinations(range(1, 14), n)]
-    cuts = [c for c in cuts if min(np.diff(c)) >= segments.SHORTEST]
-    best = min(cuts, key=lambda c: sum(cost(a, b) + penalty for a, b in pairwise(c)))
-    starts, error = segments._partition(values, penalty)
-    assert starts[14] == best[-2]
-    assert error == pytest.approx(sum(cost(a, b) for a, b in pairwise(best)))
-
-
-def test_a_line_has_no_turn_and_a_roof_has_one():
-    assert segments.describe(ROWS[:60]) == []
-    assert segments.describe(np.abs(ROWS[:60] - 39.5)) == [40]
 
 
 def test_folding_predicts_each_turn_from_the_others():
