@@ -32,10 +32,12 @@ TYPICAL_SHIFTS, FEW_MEANS = 5.6, 8.0
 RARE_DAYS = 30.0
 # The limit grows as a power of the tail's weight, which counts up to this many normal ones.
 TAIL_GROWTH, HEAVIEST = 0.3, 6.0
+# A feed with fewer seconds than this between its readings is fast, and at one a second wholly so.
+SLOW = 300.0
 # Normal noise seems up to this heavy by chance.
 TAME = 1.15
 # Shorter runs of equal readings, and of nearly equal ones, are never news.
-SHORTEST_STUCK, SHORTEST_STILL = 8.0, 32.0
+SHORTEST_STUCK, SHORTEST_STILL = 8.0, 48.0
 # While a lane is known to be noisier than it was, a limit is this many of its new deviations.
 ROUGH = 7.0
 
@@ -55,10 +57,11 @@ def set_limits(ranges: Record, monitor: Record, height: float, least: float, dou
     rare = ranges.block * smaller(1.0 / monitor.threshold, monitor.cadence / (RARE_DAYS * DAY))
     growth = smaller(TAIL_GROWTH * math.log(larger(2.0 / BLOCKS / rare, 1.0)), 2.0)
     # A fast feed has more chances in a day to pass a limit, so all of its limits are wider.
-    caution = monitor.strictness * (1.0 + growth / 10.0)
+    fast = smaller(math.log(larger(SLOW / monitor.cadence, 1.0)) / math.log(SLOW), 1.0)
+    caution = monitor.strictness * (1.0 + fast / 5.0)
     margin = MARGIN * caution * (1.0 + doubt * YOUTH / ranges.rows)
     weight = heaviness(leap)
-    tail = weight**growth
+    tail = weight ** (growth + fast / 2.0)
     # Where clean spikes already dwarf the lane's extent, the larger ones that recur are their like.
     spiky = smaller(weight / TAME, 2.0 * leap.high / (ranges.extent + 1e-300)) ** 2
     spiky = smaller(spiky, HEAVIEST)
@@ -85,10 +88,8 @@ def set_limits(ranges: Record, monitor: Record, height: float, least: float, dou
     # Between its spikes, a spiky lane is often still.
     gauges[STILL].limit = larger(gauges[STILL].limit, SHORTEST_STILL) * larger(spiky, 1.0)
     # Whatever the tails, a reading beyond all that the lane remembers is news, except on fast feeds.
-    beyond = monitor.strictness * weight ** larger(growth - 1.0, 0.0) * (margin / MARGIN) ** 0.25
-    gauges[REACH].limit = larger(
-        beyond * gauges[REACH].record + quantum, caution**2 * ranges.extent
-    )
+    beyond = monitor.strictness * (1.0 + 3.0 * fast**2) * (margin / MARGIN) ** 0.25
+    gauges[REACH].limit = larger(beyond * gauges[REACH].record + quantum, ranges.extent)
 
 
 @part

@@ -29,8 +29,8 @@ RECENT = 16
 COOLING, BURST = 64, 4
 # After a change has been confirmed, a rung's next few means need only be this many typical shifts.
 PRIMED_SHIFTS, PRIMED_MEANS = 5.2, 4
-# Readings within this share of the span are nearly equal.
-STILL_SHARE = 1 / 12
+# Readings within this many of the lane's usual steps are nearly equal.
+STILL_STEPS = 1.5
 
 RUNG = layout(
     ("total", "f8"),
@@ -60,6 +60,7 @@ RANGES = layout(
     ("noise", "f8"),
     ("noise_rows", "i8"),
     ("last", "f8"),
+    ("step", "f8"),  # the usual one from a reading to the next
     ("run", "i8"),  # of equal readings
     ("still_low", "f8"),
     ("still_high", "f8"),
@@ -95,7 +96,11 @@ def count(ranges: Record, which: int, going_on: bool, rows: float) -> None:
 def watch_stillness(ranges: Record, reading: float, liveliness: float) -> bool:
     """Returns whether the sensor is stuck. A row counts as much as it usually brings a move."""
     low, high = smaller(ranges.still_low, reading), larger(ranges.still_high, reading)
-    still, same = high - low <= STILL_SHARE * ranges.span, reading == ranges.last
+    still, same = high - low <= STILL_STEPS * ranges.step, reading == ranges.last
+    if ranges.still_run < RECENT * BRANCHING and not (ranges.loud or ranges.rough) and ranges.rows:
+        step = abs(reading - ranges.last)
+        step = smaller(step, RECENT * ranges.step) if ranges.step else step
+        ranges.step += (step - ranges.step) / smaller(ranges.rows, ranges.block * (BLOCKS / 4))
     ranges.still_low, ranges.still_high = (low, high) if still else (reading, reading)
     ranges.still_run = ranges.still_run + 1 if still else 1
     ranges.last, ranges.run = reading, ranges.run + 1 if same else 1

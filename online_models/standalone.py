@@ -70,7 +70,7 @@ class Standalone:
             self._settle(monitor)
             return False
         passed, blamed = lanes["ranges"]["passed"], alarms.suspects(monitor, lanes)
-        lasting = passed.max() > ranges.LEAP or monitor.regimes.rows_away >= RUN
+        lasting = passed.max() >= ranges.STUCK or monitor.regimes.rows_away >= RUN
         change, known = bool(blamed or lasting), monitor.held and not monitor.leapt
         blamed += np.flatnonzero(passed != ranges.NONE).tolist()
         lanes["accused"][blamed] = True

@@ -12,6 +12,7 @@ from ....online_models.known_regimes import Arrival
 from ....online_models.lane import OPENING, WINDOW
 from ....online_models.monitor import LARGEST
 from ....online_models.statistic import LEVEL
+from ..incidents.episodes import is_rough
 from ..refits.job import Baseline, ClockChange, CycleLesson, SwitchingLesson, Verdict
 from ..refits.lessons import is_daily
 from ..state.stream import Stream
@@ -78,7 +79,7 @@ def follow_episodes(stream: Stream) -> None:
     """Until an episode ends, a stopped cycle is not expected, and new noise is allowed for."""
     _, monitors, lanes, _ = stream.state
     homes = [pair for episode in stream.troubles.episodes for pair in episode.homes.items()]
-    rough = {lane for lane, home in homes if home.rough}
+    rough = {lane for lane, _ in homes if is_rough(lanes[lane])}
     for lane in rough.union(np.flatnonzero(lanes["ranges"]["rough"]).tolist()):
         lanes[lane].ranges.rough = lane in rough
         alarms.set_limits(monitors, lanes, lane)

@@ -3,9 +3,8 @@
 import numpy as np
 from msgspec.structs import replace
 
-from ....offline_models.structure.changes import jitter
 from ....offline_models.structure.dependence import middle
-from ....online_models import past, predictor, ranges
+from ....online_models import past, ranges
 from ....online_models.compiled import Record
 from ....online_models.ranges import DAY, LEAP, STUCK
 from ....stream.alerts import SEVERITIES, Alert, Severity
@@ -21,7 +20,9 @@ ONSET, UNFOLDING = 32, 128
 # What is this many times as far out as all before it in an episode is news again.
 MUCH_WORSE = 4.0
 # A lane is back once it is within this share of how far it went, and this many times its old noise.
-BACK, AS_QUIET = 0.35, 2.0
+BACK, AS_QUIET = 0.35, 1.5
+# A day or a week is learned once it has been seen twice, which is within this many.
+LEARNING_TURNS = 2.2
 # A new state is the normal one once it has lasted a day and this many rows.
 SETTLING_ROWS = 1024
 
@@ -33,6 +34,13 @@ def excess(one: Record, gauge: int) -> float:
     return min(float(own.value) / float(own.limit), 1e12)
 
 
+def is_rough(one: Record) -> bool:
+    """Whether a lane is now much noisier than the ranges that it remembers."""
+    return bool(
+        one.predictor.scale > AS_QUIET * one.ranges.gauges[LEAP].typical + one.predictor.floor
+    )
+
+
 def grade(
     stream: Stream, incident: Incident, lane: int, gauge: int, fault: Fault, moved: float
 ) -> bool:
@@ -42,6 +50,8 @@ def grade(
     level = (
         level_now(stream, lane, ranges.rows_behind(gauge)) if gauge != LEAP else float(one.plain)
     )
+    if incident.severity == "info" and _may_be_habit(stream, lane, level, moved):
+        return False
     news = episode is None or _is_news(stream, episode, incident, lane, gauge, fault, level)
     if episode is None:
         episode = Episode(id=incident.id, lead=incident, latest=0, latest_t=0.0)
@@ -105,12 +115,10 @@ def going_on(stream: Stream, lane: int, start: int, moved: float) -> Incident | 
 
 def note_move(stream: Stream, move: Move, row: int, loud: bool) -> None:
     """Tells a lane's episode what a refit found it to have done."""
-    jitter_now = predictor.SD_PER_SIZE * float(stream.state.lanes[move.lane].predictor.scale)
     for home in (e.homes[move.lane] for e in stream.troubles.episodes if move.lane in e.homes):
         fault, away = wording.fault_of(move), move.level - home.level
         if fault not in home.faults and (loud or fault == "cycle"):
             home.faults.append(fault)
-        home.rough |= loud and jitter_now > AS_QUIET * home.jitter
         home.away = (
             away if abs(away) > abs(home.away) or abs(away) > BACK * abs(home.away) else home.away
         )
@@ -161,7 +169,9 @@ def review(stream: Stream, alerts: list[Alert]) -> list[int]:
             end(stream, episode, alerts, "is back to normal", recovery=True)
         elif calm >= SETTLING_ROWS and (t - episode.latest_t >= DAY or t <= episode.latest_t):
             relearn += [
-                k for k, home in episode.homes.items() if home.rough or "cycle" in home.faults
+                k
+                for k, home in episode.homes.items()
+                if is_rough(stream.state.lanes[k]) or "cycle" in home.faults
             ]
             end(stream, episode, alerts, "has kept to its new state, which now counts as normal")
     return relearn
@@ -205,6 +215,21 @@ def _episode_for(stream: Stream, lane: int, incident: Incident) -> Episode | Non
     own = (e for e in episodes if lane in e.homes or e.id == incident.episode)
     unfolding = (e for e in reversed(episodes) if incident.index - e.latest <= UNFOLDING)
     return next(own, None) or next(unfolding, None)
+
+
+def _may_be_habit(stream: Stream, lane: int, level: float, moved: float) -> bool:
+    """Whether a lane went to this level a day or a week ago too, with no time yet to learn that."""
+    _, monitors, lanes, _ = stream.state
+    monitor = monitors[0]
+    for period in (DAY, 7 * DAY):
+        if period < monitor.clock < LEARNING_TURNS * period and not stream.events:
+            life = past.covering(monitor, lanes, lane, 0)
+            near = (
+                np.abs(life.times - (monitor.t - period)) <= DAY / 24 + life.width * monitor.cadence
+            )
+            if (np.abs(life.values[near] - level) < abs(moved) / 3).any():
+                return True
+    return False
 
 
 def _is_news(
@@ -257,7 +282,6 @@ def _home(stream: Stream, lane: int, gauge: int, onset: int, level: float) -> Ho
         if gauge < STUCK
         else float(one.ranges.anchor),
         anchor=float(one.ranges.anchor),
-        jitter=max(jitter(before), predictor.SD_PER_SIZE * float(one.predictor.scale)),
         states=(low, high),
         onset=onset,
         rows=max(2 * ranges.rows_behind(gauge), moves.NEARBY),
@@ -292,7 +316,7 @@ def _is_cycling(stream: Stream, lane: int, since: int) -> bool:
 def _is_back(stream: Stream, lane: int, home: Home, calm: int) -> bool:
     _, monitors, lanes, _ = stream.state
     one, count = lanes[lane], stream.count
-    if one.ranges.gauges[LEAP].cooling:
+    if one.ranges.gauges[LEAP].cooling or is_rough(one):
         return False
     room = max(BACK * abs(home.away), 0.0 if home.away else one.ranges.span / 2)
     if one.habits.switching:
@@ -300,12 +324,6 @@ def _is_back(stream: Stream, lane: int, home: Home, calm: int) -> bool:
         return bool(np.abs(levels - home.states).max() <= max(room, one.predictor.spread))
     if "cycle" in home.faults:
         return False
-    if home.rough:
-        if (
-            jitter(past.recent(monitors[0], lanes, lane).values[-2 * moves.NEARBY :])
-            > AS_QUIET * home.jitter
-        ):
-            return False
     if not home.away:
         return True
     rows = (

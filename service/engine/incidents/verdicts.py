@@ -49,7 +49,7 @@ def tell(
 
 def retract(stream: Stream, incident: Incident, said: str) -> Alert:
     incident.status, incident.said, incident.after = "retracted", said, incident.before
-    incident.method = "exponential" if stream.events else "significance"
+    incident.method = "exponential" if stream.events else "least-squares"
     incident.evidence = {}
     return records.publish(stream, incident)
 

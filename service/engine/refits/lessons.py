@@ -202,7 +202,7 @@ def _moving(window: Window, lane: int) -> tuple[Floats, Floats]:
     """Local times over the lane's whole life, and whether its readings were changing at each."""
     life = past.coarse(window.monitor, window.job.lanes, lane, RINGS - 1)
     steps = np.abs(np.diff(life.readings))
-    moved = steps > PRECISION * steps.mean()
+    moved = steps > PRECISION * steps.max(initial=0.0)
     times = life.times[1:-1] + window.monitor.zone
     return (times, 1.0 * (moved[1:] & moved[:-1])) if len(times) else (np.zeros(1), np.ones(1))
 

@@ -45,11 +45,9 @@ class Home(Struct, kw_only=True):
 
     level: float  # without its habits
     anchor: float
-    jitter: float
     states: tuple[float, float]  # the levels of a switching machine
     faults: list[Fault] = []
     drift: Incident | None = None  # told once, and then only revised
-    rough: bool = False  # a refit has found it noisier
     onset: int  # of the latest
     rows: int  # over which its level is to be judged
     away: float = 0.0  # how far from that level it went
