@@ -79,7 +79,7 @@ def relearn(monitors: Records, lanes: Records, index: int, level: float, reach: 
     pupil[0].habits.trial_rows = trial_rows + rows * (trial_rows > 0)
     times, readings = monitor.times[slots], lanes[index].readings[slots]
     offsets, _ = habits.offsets(lanes, index, times + monitor.zone, readings - level)
-    _teach(
+    teach(
         scratch,
         pupil,
         times,
@@ -94,7 +94,7 @@ def relearn(monitors: Records, lanes: Records, index: int, level: float, reach: 
 
 
 @kernel
-def _teach(monitors: Records, lanes: Records, times: Floats, readings: Floats) -> None:
+def teach(monitors: Records, lanes: Records, times: Floats, readings: Floats) -> None:
     for i in range(len(readings)):
         lanes[0].reading = readings[i]
         step(monitors[0], lanes, times[i])
