@@ -3,6 +3,7 @@
 import struct
 import zlib
 from collections.abc import Callable
+from typing import TypeVar
 
 import msgspec
 import numpy as np
@@ -19,6 +20,7 @@ from .troubles import Troubles
 # Any change to the records of the store's arrays needs a new version, and a migration to it.
 VERSION = 2
 _HEADER = struct.Struct("<HI")
+_Saved = TypeVar("_Saved")
 
 
 class _Array(msgspec.Struct, array_like=True):
@@ -52,18 +54,27 @@ def encode(stream: Stream) -> bytes:
     return _HEADER.pack(VERSION, zlib.crc32(body)) + body
 
 
-def decode(blob: bytes, store: Store, settings: Callable[[str], Detection]) -> Stream:
+def version_of(blob: bytes) -> int:
     if len(blob) < _HEADER.size:
         raise ValueError("the snapshot is damaged: it is cut short")
-    (version, checksum), body = _HEADER.unpack_from(blob), memoryview(blob)[_HEADER.size :]
-    if version > VERSION:
-        raise ValueError(f"the snapshot has format {version}, from a newer shiftstream than this")
-    if version != VERSION or zlib.crc32(body) != checksum:
+    return _HEADER.unpack_from(blob)[0]
+
+
+def contents(blob: bytes, version: int, kind: type[_Saved]) -> _Saved:
+    """What a snapshot of that version holds. Every version has the same header."""
+    found, body = version_of(blob), memoryview(blob)[_HEADER.size :]
+    if found > VERSION:
+        raise ValueError(f"the snapshot has format {found}, from a newer shiftwatch than this")
+    if _HEADER.unpack_from(blob) != (version, zlib.crc32(body)):
         raise ValueError("the snapshot is damaged: its checksum does not match")
     try:
-        saved = msgspec.msgpack.decode(body, type=_Stream)
+        return msgspec.msgpack.decode(body, type=kind)
     except msgspec.DecodeError as error:
         raise ValueError(f"the snapshot is damaged: {error}") from None
+
+
+def decode(blob: bytes, store: Store, settings: Callable[[str], Detection]) -> Stream:
+    saved = contents(blob, VERSION, _Stream)
     return _unpack(saved, store, settings(saved.name), None)
 
 
