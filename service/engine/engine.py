@@ -14,6 +14,8 @@ from ...stream.batch import Batch, Channels
 from ...stream.regroup import run_widths
 from .flow.driver import Driver
 from .incidents import silence
+from .migration import format_1, retelling
+from .migration.streams import migrate
 from .refits.pool import Pool
 from .settings import Detection
 from .state import cadence, snapshot, traces
@@ -172,12 +174,25 @@ class Engine:
 
     def restore(self, blob: bytes) -> list[Alert]:
         """Takes in an exported stream, under today's settings, or raises ValueError."""
-        stream = snapshot.decode(blob, self._driver.store, self._settings)
+        if self.is_outdated(blob):
+            stream, alerts = migrate(blob, self._driver.store, self._settings)
+            self._driver.alerts += alerts
+        else:
+            stream = snapshot.decode(blob, self._driver.store, self._settings)
         if stream.name in self:
             self.drop(stream.name)
         self._register(stream)
         self._driver.take_over(stream)
         return self._alerts()
+
+    @staticmethod
+    def is_outdated(blob: bytes) -> bool:
+        """Whether the first release exported it."""
+        return snapshot.version_of(blob) == format_1.VERSION
+
+    def reconcile(self, name: str, told: list[Alert], found: list[Alert]) -> list[Alert]:
+        """What is news in `found`, for rows of which the first release has `told` already."""
+        return retelling.reconcile(self._stream(name), told, found)
 
     def drop(self, name: str) -> None:
         self._driver.discard(self._streams.pop(self._slots.remove(name)))
