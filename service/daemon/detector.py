@@ -4,7 +4,7 @@ import hashlib
 import sys
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 
 import msgspec
@@ -50,6 +50,9 @@ class Detector:
         self.snapshots = Snapshots(self.engine.export, hub.store.ledger, journal_limit)
         self._recovering = True
         self._damaged: list[str] = []
+        # While recovering, the streams whose snapshots are the first release's, and this one's.
+        self._migrated: set[str] = set()
+        self._current: set[str] = set()
         self._counted: Counter[str] = Counter()
         self._ticked = time.time()
         self._expire_at = self._feeding_took = 0.0
@@ -81,7 +84,12 @@ class Detector:
             group.snapshots[stream] = self.engine.export(stream) if stream in self.engine else None
         logged = self._logged_since(ledger.checkpoint.seq)
         self.snapshots.note(alert.stream for alert in alerts)
-        self.snapshots.log([alert for alert in alerts if _key(alert) not in logged], group)
+        self.snapshots.log(self._news(alerts, logged), group)
+        if self._migrated:
+            log.info("streams of the first release taken over", streams=len(self._migrated))
+            self.snapshots.note(self._migrated)
+            self.snapshots.request_sweep()
+        self._migrated, self._current = set(), set()
         self._quota.names.update(self.engine.names())
         self._counted = self._engine_totals()
         self._recovering = False
@@ -152,13 +160,17 @@ class Detector:
         for stream, position, state in self._hub.store.reader.snapshots(self._on_damage):
             between_steps()
             positions[stream] = position
+            if state is None:
+                continue
             try:
-                alerts += self.engine.restore(state) if state is not None else []
+                alerts += self.engine.restore(state)
             except ValueError as error:
                 if "newer shiftwatch" in str(error):  # it is sound, and must not be overwritten
                     folder = self._hub.store.folder
                     raise StateError(f"cannot restore {stream!r} from {folder}: {error}") from None
                 self._on_damage(stream, str(error))
+            else:
+                (self._migrated if Engine.is_outdated(state) else self._current).add(stream)
         return positions, alerts
 
     def _on_damage(self, stream: str, reason: str) -> None:
@@ -178,12 +190,35 @@ class Detector:
             alerts += self.engine.settle() if self.overloaded else self.engine.collect()
         return alerts + self.engine.settle()
 
-    def _logged_since(self, seq: int) -> set[tuple[str, str, int]]:
-        keys: set[tuple[str, str, int]] = set()
+    def _logged_since(self, seq: int) -> Iterator[Alert]:
         while alerts := self._hub.store.reader.alerts(seq).alerts:
-            keys.update(map(_key, alerts))
+            yield from alerts
             seq = alerts[-1].seq
-        return keys
+
+    def _news(self, alerts: list[Alert], logged: Iterable[Alert]) -> list[Alert]:
+        """The alerts of the recovery that are not in the log yet.
+
+        Where the first release ran the same rows, its records differ from ours. Such a stream is
+        reconciled, and saved in the same commit as the outcome, so that this happens only once.
+        """
+        keys: set[tuple[str, str, int]] = set()
+        told: dict[str, list[Alert]] = {}
+        for alert in logged:
+            keys.add(_key(alert))
+            ungraded = not alert.episode
+            if ungraded and alert.stream not in self._current and alert.stream in self.engine:
+                told.setdefault(alert.stream, []).append(alert)
+        news: list[Alert] = []
+        found: dict[str, list[Alert]] = {stream: [] for stream in told}
+        for alert in alerts:
+            if alert.stream in found:
+                found[alert.stream].append(alert)
+            elif _key(alert) not in keys:
+                news.append(alert)
+        for stream in told:
+            news += self.engine.reconcile(stream, told[stream], found[stream])
+            self._hub.commits.group.snapshots[stream] = self.engine.export(stream)
+        return news
 
     def _engine_totals(self) -> Counter[str]:
         counters = self.engine.counters
