@@ -37,7 +37,7 @@ def carry_cycles(before: Record, one: Record, times: Floats, readings: Floats) -
     steps = np.diff(readings)
     phases, moved = phases[~np.isnan(steps)], steps[~np.isnan(steps)] != 0
     seen, resting = np.bincount(phases, minlength=bins), before["repeats"]["share"] > RESTING
-    own.moves = 1.0
+    own.moves[:] = 1.0
     own.moves[:bins] = np.where(seen, np.bincount(phases, moved, bins) / seen, not resting)
     # The profile is known all the way round, but not how noisy the other phases are.
     if (turn := math.ceil(cycle.rows_per_bin * bins)) > len(times):

@@ -73,7 +73,7 @@ def _plain(old: Old, stream: Stream, lane: int) -> Floats:
     return readings - habits.offsets(lanes, lane, old.times, readings - level)[0]
 
 
-def _times_at(old: Old, rows: Floats) -> Floats:
+def _times_at(old: Old, rows: NDArray[np.floating]) -> Floats:
     """Rows older than those kept are taken to have come evenly."""
     first, cadence = int(old.rows[0]), old.monitor["cadence"]
     gap = (old.times[0] - old.feed["first_t"]) / max(first, 1)

@@ -6,7 +6,9 @@ import zlib
 import msgspec
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
+from shiftwatch.online_models import history
 from shiftwatch.service.engine import Engine
 from shiftwatch.service.engine.migration import format_1
 from shiftwatch.service.engine.state import snapshot
@@ -119,6 +121,36 @@ def test_the_readings_and_their_times_are_still_there(sample):
         trace, feed = engine.recent("plant"), CALM["plant"]
     assert np.array_equal(trace.values, feed.values[trace.start : feed.taken])
     assert np.array_equal(trace.t, feed.t[trace.start : feed.taken])
+
+
+@pytest.mark.parametrize("name", ["trend", "young"])
+def test_the_history_is_that_of_a_stream_that_was_never_migrated(sample, name):
+    feed, migrated, native = CALM[name], Engine(), Engine()
+    migrated.restore(sample.blobs[name])
+    migrated.feed(batch(feed, feed.taken, 4500))  # by when the last ring has widened again
+    native.feed(batch(feed, 0, 4500))
+    for ring in range(history.RINGS):
+        (rows, times, means), expected = (
+            history.read(state.monitors[0].history, state.lanes[0].history, ring, 4500)
+            for state in (engine._stream(name).state for engine in (migrated, native))
+        )
+        assert np.array_equal(rows, expected[0])
+        assert np.allclose(times, expected[1], rtol=0, atol=1)
+        assert np.allclose(means, expected[2], rtol=0, atol=1)
+
+
+@pytest.mark.parametrize("age", [5, 250], ids=["recent", "old"])
+def test_a_provisional_alert_that_is_not_found_again_is_retracted(sample, age):
+    feed, engine = CALM["steady"], Engine()
+    end = feed.taken + 300
+    rows = {"index": end - age - 10, "detected_index": end - age}
+    told = replace(sample.last_told("stepping"), stream="steady", **rows)
+    found = engine.restore(sample.blobs["steady"]) + engine.feed(batch(feed, feed.taken, end))
+    alerts = engine.reconcile("steady", [told], found) + engine.feed(batch(feed, end, end + 300))
+    own = [alert for alert in alerts if alert.id == told.id]
+    assert [(a.revision, a.status, a.severity, a.ends_episode) for a in own] == [
+        (told.revision + 1, "retracted", "warning", True)
+    ]
 
 
 def test_a_damaged_snapshot_of_format_1_is_refused(sample):
