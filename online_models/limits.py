@@ -36,6 +36,8 @@ TAIL_GROWTH, HEAVIEST = 0.3, 6.0
 SLOW = 300.0
 # Normal noise seems up to this heavy by chance.
 TAME = 1.15
+# A lane is spiky if its clean leaps pass this share of its extent.
+SPIKY = 0.7
 # Shorter runs of equal readings, and of nearly equal ones, are never news.
 SHORTEST_STUCK, SHORTEST_STILL = 8.0, 48.0
 # While a lane is known to be noisier than it was, a limit is this many of its new deviations.
@@ -63,7 +65,7 @@ def set_limits(ranges: Record, monitor: Record, height: float, least: float, dou
     weight = heaviness(leap)
     tail = weight ** (growth + fast / 2.0)
     # Where clean spikes already dwarf the lane's extent, the larger ones that recur are their like.
-    spiky = smaller(weight / TAME, 2.0 * leap.high / (ranges.extent + 1e-300)) ** 2
+    spiky = smaller(weight / TAME, leap.high / (SPIKY * ranges.extent + 1e-300)) ** 2
     spiky = smaller(spiky, HEAVIEST)
 
     for k in range(STUCK):

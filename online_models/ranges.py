@@ -124,7 +124,7 @@ def watch(ranges: Record, reading: float, value: float, error: float) -> None:
     _read(ranges, LEAP, abs(error), COOLING)
     furthest = gauge.read(gauges[REACH], abs(reading - ranges.anchor), True, COOLING)
     if furthest and abs(error) > leap.usual + ranges.least:
-        ranges.passed = LEAP
+        ranges.passed, leap.tainted = LEAP, True
     away = steady - ranges.anchor
     _read(ranges, ABOVE, larger(away, 0.0), COOLING)
     _read(ranges, BELOW, larger(-away, 0.0), COOLING)

@@ -82,7 +82,7 @@ def relearn(monitors: Records, lanes: Records, index: int, level: float, reach: 
         own.trial_height, own.trial_rows = reach, rows + 2
     times, readings = monitor.times[slots], lanes[index].readings[slots]
     offsets, _ = habits.offsets(lanes, index, times + monitor.zone, readings - level)
-    _teach(
+    teach(
         scratch,
         pupil,
         times,
@@ -99,7 +99,7 @@ def relearn(monitors: Records, lanes: Records, index: int, level: float, reach: 
 
 
 @kernel
-def _teach(monitors: Records, lanes: Records, times: Floats, readings: Floats) -> None:
+def teach(monitors: Records, lanes: Records, times: Floats, readings: Floats) -> None:
     for i in range(len(readings)):
         lanes[0].reading = readings[i]
         step(monitors[0], lanes, times[i])

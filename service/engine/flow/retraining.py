@@ -12,7 +12,7 @@ from ....online_models.known_regimes import Arrival
 from ....online_models.lane import OPENING, WINDOW
 from ....online_models.monitor import LARGEST
 from ....online_models.statistic import LEVEL
-from ..incidents.episodes import is_rough
+from ..incidents.episodes import is_rough, level_now
 from ..refits.job import Baseline, ClockChange, CycleLesson, SwitchingLesson, Verdict
 from ..refits.lessons import is_daily
 from ..state.stream import Stream
@@ -79,6 +79,11 @@ def follow_episodes(stream: Stream) -> None:
     """Until an episode ends, a stopped cycle is not expected, and new noise is allowed for."""
     _, monitors, lanes, _ = stream.state
     homes = [pair for episode in stream.troubles.episodes for pair in episode.homes.items()]
+    for lane, _ in homes if not stream.troubles.open else ():
+        own = lanes[lane].ranges
+        if own.gauges["cooling"][[ranges.ABOVE, ranges.BELOW]].max() == ranges.COOLING:
+            # It is still out of range after its verdict, so the anchor was not left where it is.
+            ranges.move_anchor(own, level_now(stream, lane, OPENING), stream.count)
     rough = {lane for lane, _ in homes if is_rough(lanes[lane])}
     for lane in rough.union(np.flatnonzero(lanes["ranges"]["rough"]).tolist()):
         lanes[lane].ranges.rough = lane in rough

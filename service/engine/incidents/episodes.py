@@ -36,9 +36,9 @@ def excess(one: Record, gauge: int) -> float:
 
 def is_rough(one: Record) -> bool:
     """Whether a lane is now much noisier than the ranges that it remembers."""
-    return bool(
-        one.predictor.scale > AS_QUIET * one.ranges.gauges[LEAP].typical + one.predictor.floor
-    )
+    own = one.ranges
+    lately = min(one.predictor.scale, AS_QUIET * max(own.gauges[ranges.NOISE].value, own.noise))
+    return bool(lately > AS_QUIET * own.gauges[LEAP].typical + one.predictor.floor)
 
 
 def grade(
@@ -244,7 +244,11 @@ def _is_news(
     one, home = stream.state.lanes[lane], episode.homes.get(lane)
     if incident.severity != "info":
         return False
-    if home and abs(level - home.level) < abs(home.away) / 2 and fault not in _STANDSTILLS:
+    if (
+        home
+        and abs(level - home.level) < abs(one.ranges.anchor - home.anchor) / 2
+        and fault not in _STANDSTILLS
+    ):
         return False  # on its way back
     if abs(incident.index - (home.onset if home else episode.lead.index)) <= ONSET:
         return False
