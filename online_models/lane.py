@@ -98,7 +98,7 @@ def observe(lane: Record, monitor: Record) -> None:
     if lane.habits.switching:
         for state in range(2):
             ranges.count(own, SPELL + state, lane.habits.state == state, 1.0)
-    if ranges.watch_stillness(own, lane.reading, lane.habits.liveliness):
+    if ranges.watch_stillness(own, lane.reading, lane.habits):
         lane.scales[slot] = math.inf
     elif not lane.habits.in_transit:
         blur = BLUR + REPEAT_BLUR * lane.repeating

@@ -34,6 +34,8 @@ RARE_DAYS = 30.0
 TAIL_GROWTH, HEAVIEST = 0.3, 6.0
 # A feed with fewer seconds than this between its readings is fast, and at one a second wholly so.
 SLOW = 300.0
+# On a fast feed, a wandering lane's limits of level are about doubled at this age.
+EXPLORING_HOURS = 3.0
 # Normal noise seems up to this heavy by chance.
 TAME = 1.15
 # A lane is spiky if its clean leaps pass this share of its extent.
@@ -68,6 +70,10 @@ def set_limits(ranges: Record, monitor: Record, height: float, least: float, dou
     spiky = smaller(weight / TAME, leap.high / (SPIKY * ranges.extent + 1e-300)) ** 2
     spiky = smaller(spiky, HEAVIEST)
 
+    # A wandering lane shows its range over hours, however many readings those hold.
+    hours = ranges.rows * monitor.cadence / 3600.0
+    unexplored = fast * larger(doubt - 1.0, 0.0) * EXPLORING_HOURS / (hours + EXPLORING_HOURS / 4.0)
+
     for k in range(STUCK):
         one = gauges[k]
         if k == LEAP:
@@ -84,6 +90,7 @@ def set_limits(ranges: Record, monitor: Record, height: float, least: float, dou
             limit = math.inf
         if LEAP < k < SHIFT + 2:  # a median of three has a tail half as heavy
             limit *= larger(smaller(math.sqrt(tail), spiky), 1.0)
+        limit *= 1.0 if k in (LEAP, NOISE) else 1.0 + unexplored
         one.limit = larger(limit, smaller(spiky * limit, MARGIN * one.repeated))
     for k in range(STUCK, REACH):
         gauges[k].limit = larger(SHORTEST_STUCK, MARGIN * margin * gauges[k].high)

@@ -65,6 +65,7 @@ RANGES = layout(
     ("still_low", "f8"),
     ("still_high", "f8"),
     ("still_run", "i8"),
+    ("still_offset", "f8"),
     ("gauges", gauge.GAUGE, GAUGES),
     ("rungs", RUNG, RUNGS),
     ("memories", gauge.MEMORY, GAUGES),
@@ -93,20 +94,23 @@ def count(ranges: Record, which: int, going_on: bool, rows: float) -> None:
 
 
 @part
-def watch_stillness(ranges: Record, reading: float, liveliness: float) -> bool:
+def watch_stillness(ranges: Record, reading: float, habits: Record) -> bool:
     """Returns whether the sensor is stuck. A row counts as much as it usually brings a move."""
     low, high = smaller(ranges.still_low, reading), larger(ranges.still_high, reading)
     still, same = high - low <= STILL_STEPS * ranges.step, reading == ranges.last
     if ranges.still_run < RECENT * BRANCHING and not (ranges.loud or ranges.rough) and ranges.rows:
         step = abs(reading - ranges.last)
-        step = smaller(step, RECENT * ranges.step) if ranges.step else step
+        step = smaller(step, BRANCHING * ranges.step) if ranges.step else step
         ranges.step += (step - ranges.step) / smaller(ranges.rows, ranges.block * (BLOCKS / 4))
     ranges.still_low, ranges.still_high = (low, high) if still else (reading, reading)
     ranges.still_run = ranges.still_run + 1 if still else 1
+    ranges.still_offset = ranges.still_offset if still else habits.offset
     ranges.last, ranges.run = reading, ranges.run + 1 if same else 1
     if ranges.gauges[STUCK].heat == 0.0:
-        count(ranges, STILL, still, liveliness)
-    count(ranges, STUCK, same, liveliness)
+        # A cycle has its calm hours, which count only once it is due to have moved on.
+        calm = abs(habits.offset - ranges.still_offset) < (habits.height - ranges.span) / 8.0
+        count(ranges, STILL, still, 0.0 if calm else habits.liveliness)
+    count(ranges, STUCK, same, habits.liveliness)
     return ranges.gauges[STUCK].heat > 0.0
 
 

@@ -19,6 +19,8 @@ TURNS, CALENDAR_TURNS = 2.9, 1.95
 SURPRISE, CALENDAR_SURPRISE = 18.0, 10.0
 # A cycle must predict this share of the variance, and with few turns this much over their number.
 LEAST_SHARE, SHARE_BY_TURNS, CALENDAR_SHARE = 0.04, 2.5, 0.6
+# A calendar cycle that predicts this share needs no more evidence.
+CERTAIN_SHARE = 0.95
 # An autocorrelation of this many standard errors is worth a search.
 ECHO = 4.0
 # Values come in multiples of a typical deviation, and one beyond this many would drown the rest.
@@ -84,12 +86,11 @@ def find_cycle(times: Floats, values: Floats, max_bins: int, shortest: float = 0
     best = None
     for period in _candidates(series, max(shortest, 2 * series.step)):
         cycle = _fit(series, *_refined(series, period, max_bins), max_bins)
-        needed = CALENDAR_SURPRISE if cycle.exact else SURPRISE
         by_turns = (CALENDAR_SHARE if cycle.exact else SHARE_BY_TURNS) * cycle.period / series.span
         # Candidates come shortest first, and a multiple fits whatever its base does.
         to_beat = 0.0 if best is None else 1 - 0.8 * (1 - best.share)
         if cycle.share >= max(LEAST_SHARE, by_turns, to_beat):
-            best = cycle if series.surprise(cycle.period) >= needed else best
+            best = cycle if _stands_out(series, cycle) else best
     return best
 
 
@@ -99,6 +100,13 @@ def fit_cycle(times: Floats, values: Floats, max_bins: int, period: float) -> Cy
     if series is None or series.span < CALENDAR_TURNS * period or period < 2 * series.step:
         return None
     return _fit(series, period, True, max_bins)
+
+
+def _stands_out(series: Series, cycle: Cycle) -> bool:
+    """Two turns leave no spectrum between their harmonics, but may match beyond all chance."""
+    if cycle.exact and cycle.share >= CERTAIN_SHARE:
+        return True
+    return series.surprise(cycle.period) >= (CALENDAR_SURPRISE if cycle.exact else SURPRISE)
 
 
 def _is_featureless(times: Floats, values: Floats) -> bool:
@@ -145,7 +153,7 @@ def _candidates(series: Series, shortest: float) -> list[float]:
     periods = [p for p in proposed if shortest <= p <= series.span / TURNS]
     periods = [p for p in periods if series.surprise(p) >= 0.7 * SURPRISE]
     calendar = [p for p in CALENDAR if shortest <= p <= series.span / CALENDAR_TURNS]
-    calendar = [p for p in calendar if series.surprise(p) >= CALENDAR_SURPRISE]
+    calendar = [p for p in calendar if _stands_out(series, _fit(series, p, True, 96))]
     # A few turns cannot tell a calendar period from its neighbours, and it is by far the likelier.
     apart = [p for p in periods if all(abs(p - c) > 0.25 * c * c / series.span for c in calendar)]
     return sorted(apart + calendar)

@@ -153,6 +153,7 @@ def _learn_cycle(stream: Stream, lesson: CycleLesson) -> bool:
         long = width * cadence > cycle.period
         one.history.cells[ring][rows // width % history.CELLS] -= 0.0 if long else means
     refined = any(abs(own.cycles[k].frequency * cycle.period - 1) < 0.5 for k in lesson.replaces)
+    refined &= np.ptp(lesson.fresh.profile) < own.height
     training.drop_cycles(own, lesson.replaces)
     added = training.add_cycle(
         own, cycle.period, cycle.origin, cycle.profile, cadence, cycle.rows_per_bin

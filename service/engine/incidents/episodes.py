@@ -152,7 +152,7 @@ def review(stream: Stream, alerts: list[Alert]) -> list[int]:
         for lane, home in episode.homes.items():
             if "cycle" in home.faults and _is_cycling(stream, lane, home.onset):
                 home.faults.remove("cycle")
-                home.away = 0.0
+                home.jumped = 0
             elif home.away and "cycle" not in home.faults and not troubles.open:
                 alerts += _notice_stopped_cycle(stream, episode, lane)
         if any(incident.episode == episode.id for incident in (*troubles.open, *troubles.lasting)):
@@ -250,6 +250,8 @@ def _is_news(
         and fault not in _STANDSTILLS
     ):
         return False  # on its way back
+    if gauge < STUCK and excess(one, gauge) >= MUCH_WORSE * episode.excess:
+        return True
     if abs(incident.index - (home.onset if home else episode.lead.index)) <= ONSET:
         return False
     if fault in _STANDSTILLS:
@@ -259,8 +261,6 @@ def _is_news(
         return (
             fault in ("stuck", "missing") if one.habits.paused else home is not None or not others
         )
-    if excess(one, gauge) >= MUCH_WORSE * episode.excess:
-        return True
     if home is None:
         return False
     if one.habits.paused:  # the cycle may be starting again
@@ -300,7 +300,9 @@ def _notice_stopped_cycle(stream: Stream, episode: Episode, lane: int) -> list[A
         return []
     first = home.onset - (stream.count - home.onset) // 2
     stretch = past.covering(monitors[0], lanes, lane, first)
-    if not any(moves.has_stopped(one, stretch.since(row)) for row in (first, home.onset)):
+    if not any(
+        moves.has_stopped(one, stretch.since(row), home.anchor) for row in (first, home.onset)
+    ):
         return []
     home.faults.append("cycle")
     level = middle(past.recent(monitors[0], lanes, lane).readings[-moves.NEARBY :])
@@ -326,7 +328,7 @@ def _is_back(stream: Stream, lane: int, home: Home, calm: int) -> bool:
     if one.habits.switching:
         levels = one.predictor.level + one.habits.states["offset"]
         return bool(np.abs(levels - home.states).max() <= max(room, one.predictor.spread))
-    if "cycle" in home.faults:
+    if one.habits.paused or "cycle" in home.faults:
         return False
     if not home.away:
         return True

@@ -42,7 +42,7 @@ def measure(lane: int, one: Record, stretch: Stretch, place: int, aspect: Aspect
     parts = (
         stretch.only(slice(max(first, 0), None)) for first in (place, 2 * place - len(stretch))
     )
-    stopped = any(has_stopped(one, part) for part in parts)
+    stopped = any(has_stopped(one, part, one.ranges.anchor) for part in parts)
     return Move(
         lane, "cycle" if stopped else aspect, *levels, level, moved, float(rate), min(weight, 1e12)
     )
@@ -66,7 +66,8 @@ def follows_cycle(one: Record, stretch: Stretch) -> bool:
     return bool(np.sign(due) @ (readings - readings.mean()) > np.abs(due).sum() / 2)
 
 
-def has_stopped(one: Record, stretch: Stretch) -> bool:
+def has_stopped(one: Record, stretch: Stretch, centre: float) -> bool:
+    """Whether readings that should swing about `centre` stay still, somewhere within that swing."""
     own, stretch = one.habits, stretch.only(stretch.weights < BLURRED)
     if (
         not own.cycle_count
@@ -79,7 +80,7 @@ def has_stopped(one: Record, stretch: Stretch) -> bool:
     if own.height < one.ranges.span / 2 or np.ptp(stretch.cycles) < DUE * own.height:
         return False
     readings = stretch.readings
-    within = abs(expected(one, middle(readings)) - middle(readings)) < one.ranges.span
+    within = abs(middle(readings) - centre) < own.height + one.ranges.span / 2
     return within and _size(readings) < FOLLOWED * _size(stretch.cycles)
 
 
