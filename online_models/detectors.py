@@ -32,7 +32,7 @@ class ChangeDetector(base.DriftDetector):
 
     >>> values = np.random.default_rng(0).normal(size=600) + 4 * (np.arange(600) >= 400)
     >>> ChangeDetector().update_many(values)
-    [ChangePoint(raised=401, location=400)]
+    [ChangePoint(raised=402, location=400)]
 
     Args:
         false_alarm_every: The mean number of values between alarms while nothing changes.

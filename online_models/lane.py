@@ -107,7 +107,9 @@ def observe(lane: Record, monitor: Record) -> None:
         if habits.is_sketchy(lane.habits):
             statistic.restart(lane.statistic, 0)
         elif lane.seen >= WARM_UP:
-            lane.evidence = evidence
+            # Ranks cannot tell a large error from a huge one, which needs no more evidence.
+            jumped = own.unlikely < abs(lane.error) < own.gauges[ranges.LEAP].limit
+            lane.evidence = evidence + jumped * monitor.certainty
         lane.scored = True
         ranges.watch(own, lane.reading, lane.value, lane.error)
         own.passed = own.passed if lane.seen >= WARM_UP else NONE
@@ -151,11 +153,10 @@ def learn(lane: Record, monitor: Record) -> None:
 @seldom
 def set_limits(lane: Record, monitor: Record) -> None:
     model, own = lane.predictor, lane.habits
-    least = larger(100.0 * model.floor, monitor.min_change * predictor.SD_PER_SIZE * model.spread)
-    least = larger(least, own.trial_height if own.trial_rows > 1 else 0.0)
+    floor = larger(100.0 * model.floor, own.trial_height if own.trial_rows > 1 else 0.0)
     if lane.seen >= WARM_UP:
         doubt = smaller(model.spread / model.scale, MOST_DOUBT)
-        limits.set_limits(lane.ranges, monitor, own.height / (1 + own.switching), least, doubt)
+        limits.set_limits(lane.ranges, monitor, own.height / (1 + own.switching), floor, doubt)
         if lane.ranges.rough:
             limits.allow_for_noise(lane.ranges, predictor.SD_PER_SIZE * model.scale)
         for state in range(2):
@@ -176,6 +177,7 @@ def _close_block(lane: Record, monitor: Record) -> None:
         scores.tabulate(lane.scores, scores.MEMORY)
     predictor.review_slope(model, monitor.clock)
     statistic.calibrate(lane.statistic, rows)
+    lane.statistic.strikes = larger(lane.statistic.strikes - rows * monitor.forgiveness, 0.0)
     if lane.ranges.rough:
         set_limits(lane, monitor)
     if lane.seen <= WARM_UP:

@@ -4,6 +4,7 @@ import math
 
 from .compiled import Record, larger, part, smaller
 from .gauge import BLOCKS
+from .predictor import SD_PER_SIZE
 from .ranges import (
     ABOVE,
     BELOW,
@@ -36,6 +37,8 @@ TAIL_GROWTH, HEAVIEST = 0.3, 6.0
 SLOW = 300.0
 # On a fast feed, a wandering lane's limits of level are about doubled at this age.
 EXPLORING_HOURS = 3.0
+# Those of a cycle that is never twice the same are half as wide again at this age.
+EXPLORING_DAYS = 20.0
 # Normal noise seems up to this heavy by chance.
 TAME = 1.15
 # A lane is spiky if its clean leaps pass this share of its extent.
@@ -47,15 +50,17 @@ ROUGH = 7.0
 
 
 @part
-def set_limits(ranges: Record, monitor: Record, height: float, least: float, doubt: float) -> None:
-    """`height` is that of the habits, and `least` a move too small to tell. `doubt` adds margin."""
+def set_limits(ranges: Record, monitor: Record, height: float, floor: float, doubt: float) -> None:
+    """`height` is that of the habits, and `floor` a move that means nothing. `doubt` adds margin."""
     gauges, leap = ranges.gauges, ranges.gauges[LEAP]
     above, below = gauges[ABOVE].typical, gauges[BELOW].typical
     # A lane that keeps to one side of its anchor is on a trend, and has covered only that distance.
     either_way = larger(2.0 * math.sqrt(above) * math.sqrt(below), leap.typical)
     ranges.span = SPAN_IN_DEVIATIONS * either_way + abs(above - below)
     ranges.extent = ranges.span + height
-    least = ranges.least = larger(least, MATTERS * (ranges.span + HABIT_SHARE * height))
+    least = larger(floor, MATTERS * (ranges.span + HABIT_SHARE * height))
+    least = ranges.least = larger(least, monitor.min_change * SD_PER_SIZE * either_way)
+    ranges.leash = larger(ranges.extent / 2.0, floor) if monitor.min_change else math.inf
     quantum = ranges.quantum if ranges.quantum < math.inf else 0.0
 
     rare = ranges.block * smaller(1.0 / monitor.threshold, monitor.cadence / (RARE_DAYS * DAY))
@@ -73,11 +78,17 @@ def set_limits(ranges: Record, monitor: Record, height: float, least: float, dou
     # A wandering lane shows its range over hours, however many readings those hold.
     hours = ranges.rows * monitor.cadence / 3600.0
     unexplored = fast * larger(doubt - 1.0, 0.0) * EXPLORING_HOURS / (hours + EXPLORING_HOURS / 4.0)
+    # So does one whose swing varies as much as the weather does, over weeks.
+    varied = smaller(
+        2.0 * smaller(height, ranges.span) / (larger(height, ranges.span) + 1e-300), 1.0
+    )
+    unexplored += varied * EXPLORING_DAYS / (hours / 24.0 + EXPLORING_DAYS)
 
     for k in range(STUCK):
         one = gauges[k]
         if k == LEAP:
-            limit = larger(2.0 * least, one.high * larger(margin, tail) + quantum)
+            ranges.unlikely = larger(one.high * larger(margin, tail) + quantum, floor)
+            limit = larger(2.0 * least, ranges.unlikely)
         elif k < NOISE:
             limit = larger(least, margin * larger(one.high, ranges.extent / 3.0) + quantum)
         elif k == NOISE:

@@ -17,6 +17,8 @@ LONGEST_LEAP = 1000.0
 CADENCE_MEMORY = 256
 # Readings and times are clipped to these, so that no difference or square overflows.
 LARGEST, LATEST = 1e300, 1e19
+# The statistic's false alarms may use this share of the budget. The rest is for the ranges.
+FORGIVEN = 0.8
 # Limits are set for this budget, and widen as this power of a stricter one or of more lanes.
 USUAL_BUDGET, STRICTNESS = 10_000.0, 0.07
 
@@ -27,6 +29,8 @@ MONITOR = layout(
     ("clock", "f8"),  # time that never runs backwards or leaps, for trends
     ("cadence", "f8"),
     ("threshold", "f8"),
+    ("certainty", "f8"),  # the evidence with which one lane raises an alarm alone
+    ("forgiveness", "f8"),  # the false alarms that a lane may raise a row
     ("strictness", "f8"),
     ("min_change", "f8"),
     ("evidence", "f8"),
@@ -47,7 +51,8 @@ MONITOR = layout(
 
 
 def configure(monitor: Record, false_alarm_every: float, lanes: int) -> None:
-    monitor.threshold = false_alarm_every
+    monitor.threshold, monitor.certainty = false_alarm_every, false_alarm_every * lanes
+    monitor.forgiveness = FORGIVEN / monitor.certainty
     monitor.strictness = max(false_alarm_every * lanes / USUAL_BUDGET, 1.0) ** STRICTNESS
 
 
@@ -70,7 +75,7 @@ def step(monitor: Record, lanes: Records, t: float) -> int:
         fresh += 0.0 if one.accused and not monitor.leapt else one.evidence
         alarm |= one.ranges.passed != NONE or one.ranges.ended != NONE
     monitor.evidence = evidence / len(lanes)
-    alarm = monitor.armed and (alarm or fresh >= monitor.threshold * len(lanes))
+    alarm = monitor.armed and (alarm or fresh >= monitor.certainty)
     for i in range(len(lanes)):
         one = lanes[i]
         if alarm or monitor.held:

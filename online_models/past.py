@@ -98,7 +98,7 @@ def departure(monitor: Record, lanes: Records, lane: int, gauge: int) -> tuple[i
     row = int(monitor.count) - 1
     for stretch in stretches(monitor, lanes, lane):
         if len(stretch) and stretch.width * history.CELLS >= ranges.rows_behind(gauge):
-            beyond = ((stretch.values[::-1] - start) / moved).clip(-1.0, 2.0) - 0.5
+            beyond = ((stretch.values[::-1] - start) / moved).clip(-1.0, 2.0) - 0.4
             place = len(stretch) - 1 - int(beyond.cumsum().argmax())
             row = int(stretch.rows[place])
             if place > len(stretch) // 4:

@@ -30,7 +30,7 @@ COOLING, BURST = 64, 4
 # After a change has been confirmed, a rung's next few means need only be this many typical shifts.
 PRIMED_SHIFTS, PRIMED_MEANS = 5.2, 4
 # Readings within this many of the lane's usual steps are nearly equal.
-STILL_STEPS = 1.5
+STILL_STEPS = 1.3
 
 RUNG = layout(
     ("total", "f8"),
@@ -53,6 +53,8 @@ RANGES = layout(
     ("anchor", "f8"),
     ("anchored", "i8"),  # the row of the change to which it was last moved
     ("least", "f8"),  # a smaller move does not matter
+    ("unlikely", "f8"),  # a larger error is no chance, though it may not matter
+    ("leash", "f8"),  # a move that goes further from the anchor is not followed, even if untold
     ("span", "f8"),
     ("extent", "f8"),  # the span with the lane's habits
     ("quantum", "f8"),  # the least that the readings have moved
@@ -97,7 +99,8 @@ def count(ranges: Record, which: int, going_on: bool, rows: float) -> None:
 def watch_stillness(ranges: Record, reading: float, habits: Record) -> bool:
     """Returns whether the sensor is stuck. A row counts as much as it usually brings a move."""
     low, high = smaller(ranges.still_low, reading), larger(ranges.still_high, reading)
-    still, same = high - low <= STILL_STEPS * ranges.step, reading == ranges.last
+    band = STILL_STEPS * ranges.step * (2.0 if ranges.gauges[STILL].heat else 1.0)
+    still, same = high - low <= band, reading == ranges.last
     if ranges.still_run < RECENT * BRANCHING and not (ranges.loud or ranges.rough) and ranges.rows:
         step = abs(reading - ranges.last)
         step = smaller(step, BRANCHING * ranges.step) if ranges.step else step
@@ -130,6 +133,8 @@ def watch(ranges: Record, reading: float, value: float, error: float) -> None:
     if furthest and abs(error) > leap.usual + ranges.least:
         ranges.passed, leap.tainted = LEAP, True
     away = steady - ranges.anchor
+    if ranges.leash < abs(away) < ranges.least:
+        return
     _read(ranges, ABOVE, larger(away, 0.0), COOLING)
     _read(ranges, BELOW, larger(-away, 0.0), COOLING)
 
@@ -186,8 +191,6 @@ def _climb(ranges: Record, mean: float) -> None:
 @part
 def tick(ranges: Record, monitor: Record) -> bool:
     """Counts a reading. Returns whether it closed a block, after which limits are to be set."""
-    if ranges.rough:
-        return False
     ranges.rows += 1.0
     ranges.in_block += 1
     if ranges.in_block < ranges.block:
@@ -221,6 +224,7 @@ def forget(ranges: Record) -> None:
     """Starts learning the ranges afresh."""
     gauge.forget(ranges.gauges, ranges.memories)
     ranges.rows = ranges.in_block = ranges.slot = ranges.span = 0
-    ranges.block, ranges.quantum = FIRST_BLOCK, math.inf
+    ranges.block = FIRST_BLOCK
+    ranges.quantum = ranges.unlikely = ranges.leash = math.inf
     ranges.passed = ranges.ended = NONE
     move_anchor(ranges, ranges.anchor, 0)

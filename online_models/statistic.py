@@ -32,6 +32,8 @@ DISPERSION_DOUBT = 2.3
 MISFIT_POWER = 3
 # One block counts for at most this many times the dispersion, so that a change is no misfit.
 LOUDEST = 9.0
+# Each alarm that proves false beyond its budget and these few adds this share to a log threshold.
+FREE_STRIKES, MOST_STRIKES, PER_STRIKE = 2.0, 12.0, 0.25
 
 CALIBRATION = layout(
     ("block", "f8"),
@@ -41,7 +43,9 @@ CALIBRATION = layout(
     ("inflation", "f8"),
     ("discount", "f8"),
 )
-STATISTIC = layout(("ratios", "f8", LAWS), ("blocks", "f8"), ("families", CALIBRATION, 2))
+STATISTIC = layout(
+    ("ratios", "f8", LAWS), ("blocks", "f8"), ("strikes", "f8"), ("families", CALIBRATION, 2)
+)
 
 
 def _cell_tables() -> tuple[Floats, Floats]:
@@ -111,9 +115,12 @@ def _blend(dispersion: float, total: float, rate: float) -> float:
 @part
 def set_thresholds(statistic: Record, log_threshold: float, spread: float, level: float) -> None:
     """Multiplies each log threshold by its misfit, or by the factor given if that is larger."""
+    wary = 1.0 + PER_STRIKE * larger(statistic.strikes - FREE_STRIKES, 0.0)
     for index, least in ((LEVEL, level), (SPREAD, spread)):
         family = statistic.families[index]
-        family.discount = OVERSHOOT * math.exp(log_threshold * (1.0 - max(family.inflation, least)))
+        family.discount = OVERSHOOT * math.exp(
+            log_threshold * (1.0 - wary * max(family.inflation, least))
+        )
 
 
 @part
@@ -121,6 +128,7 @@ def restart(statistic: Record, rows: int) -> None:
     """After an alarm. The scores of the last `rows` count as misfit, if any are given."""
     if rows > 0:
         calibrate(statistic, rows)
+        statistic.strikes = smaller(statistic.strikes + 1.0, MOST_STRIKES)
     for index in range(2):
         statistic.families[index].block = statistic.families[index].slow = 0.0
     reset(statistic)

@@ -67,7 +67,16 @@ def relearn(monitors: Records, lanes: Records, index: int, level: float, reach: 
     monitor, rows = monitors[0], min(int(monitors[0].count), WINDOW)
     slots, clocks = recent_rows(monitor, rows), recent_clocks(monitor, rows)
     scratch, pupil = blank_monitor(), blank_lanes(1)
-    for field in ("threshold", "strictness", "min_change", "zone", "by_row", "cadence"):
+    for field in (
+        "threshold",
+        "certainty",
+        "forgiveness",
+        "strictness",
+        "min_change",
+        "zone",
+        "by_row",
+        "cadence",
+    ):
         scratch[field] = monitors[field]
     scratch[0].armed, scratch[0].count = False, monitor.count - rows
     scratch[0].t, scratch[0].clock = monitor.times[slots[0]], clocks[0] - monitor.by_row

@@ -50,7 +50,7 @@ def take_baselines(stream: Stream, closed: list[Incident], verdict: Verdict) -> 
     rebased = {baseline.lane for baseline in verdict.baselines}
     for incident in closed:
         for lane in set(incident.lanes) - rebased:
-            alarms.acquit(lanes, lane, 0 if incident.gauges else stream.count - incident.raised)
+            alarms.acquit(lanes, lane, 0 if incident.gauges else stream.count - incident.index)
     return known_regimes.arrive(monitors[0], lanes) if verdict.baselines else None
 
 

@@ -24,7 +24,7 @@ def conclude(stream: Stream, trigger: Trigger, verdict: Verdict) -> list[Alert]:
     for incident in troubles.open:
         if incident.look <= stream.count:
             incident.look, incident.looks = (
-                alarms.next_look(monitor, incident.index),
+                alarms.next_look(monitor, stream.count if incident.gauges else incident.index),
                 incident.looks + 1,
             )
     del monitor  # a new lane may move the arrays
@@ -33,7 +33,9 @@ def conclude(stream: Stream, trigger: Trigger, verdict: Verdict) -> list[Alert]:
     )
     explained = retraining.learn(stream, verdict)
     for episode in [episode for episode in troubles.episodes if explained >= episode.homes.keys()]:
-        if verdict.clock_changes or episode.alarms > 1:
+        heights = stream.state.lanes["habits"]["height"]
+        large = all(heights[lane] >= abs(home.away) / 2 for lane, home in episode.homes.items())
+        if verdict.clock_changes or (episode.alarms > 1 and large):
             said = "keeps to a habit, which is now allowed for"
             episodes.end(stream, episode, alerts, said, recovery=True)
     if trigger == "schedule":

@@ -255,6 +255,8 @@ def _is_news(
     if abs(incident.index - (home.onset if home else episode.lead.index)) <= ONSET:
         return False
     if fault in _STANDSTILLS:
+        if home and fault in home.faults and incident.index - episode.latest <= UNFOLDING:
+            return False
         others = [
             i for i in stream.troubles.lasting if i is not incident and i.episode == episode.id
         ]

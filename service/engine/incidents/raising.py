@@ -215,7 +215,7 @@ def _describe(stream: Stream, incident: Incident) -> bool:
     records.describe_moves(stream, incident, found)
     incident.lanes = list(dict.fromkeys(incident.lanes + lanes_before))
     if incident.revision or incident.gauges:
-        return True
+        return bool(incident.revision or stream.parent is None)
     return found[0].weight >= BENEFIT_OF_DOUBT * stream.settings.min_change and not awaits_cycle(
         stream
     )

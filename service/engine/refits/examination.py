@@ -8,7 +8,9 @@ import numpy as np
 from ....offline_models.structure.changes import SHORTEST, Place, jitter
 from ....offline_models.structure.cleaning import PULL_IN, clean
 from ....offline_models.structure.dependence import detrended, middle, running_median, whitened
-from ....online_models.lane import WARM_UP
+from ....offline_models.structure.shifts import NEARLY_INDEPENDENT
+from ....online_models import ranges
+from ....online_models.lane import WARM_UP, WINDOW
 from ....online_models.predictor import SD_PER_SIZE
 from . import lessons, moves, search
 from .job import Anomaly, Baseline, Change, Inquiry, Job, Level, Move, Verdict
@@ -52,7 +54,11 @@ def _examine(window: Window, verdict: Verdict) -> None:
     examined: dict[int, Series] = {}
     for lane in (lane for lane in lanes if lane not in explained):
         if inquiry := asked.get(lane):
-            since = min(2 * search.earliest(inquiry) - window.end, window.end - 1)
+            slow = (
+                inquiry.loud or job.lanes[lane].predictor.memory.weights.sum() > NEARLY_INDEPENDENT
+            )
+            gradual = slow and window.end - inquiry.start > WINDOW // 2
+            since = min(search.earliest(inquiry), window.start - 1) if gradual else window.start
             series = window.series(lane, since, survey or bool(inquiry.loud), inquiry.raised)
         else:
             since = job.surveyed if job.trigger == "schedule" else window.start
@@ -64,6 +70,9 @@ def _examine(window: Window, verdict: Verdict) -> None:
 
     places = _places(window, examined, verdict)
     found = [c for k, one in examined.items() for c in search.lane_changes(window, one, places[k])]
+    if window.unsettled and job.inquiries and all(inquiry.may_wait for inquiry in job.inquiries):
+        verdict.undecided = {inquiry.id for inquiry in job.inquiries}
+        return
     verdict.changes = search.joined(found)
     for inquiry in job.inquiries:
         if not explained.issuperset(inquiry.lanes):
@@ -130,17 +139,14 @@ def _answer(
         lasting = (change for series in lanes if (change := _still_out(window, series, inquiry)))
         if change := next(lasting, None):
             verdict.changes.append(change)
-        elif anomaly := _furthest(window, inquiry.loud[0], inquiry.start - 1, inquiry.raised + 1):
+        elif anomaly := _furthest(
+            window, inquiry.loud[0], inquiry.start - 1, inquiry.raised + search.LEEWAY
+        ):
             series = examined.get(anomaly.lane)
-            flagged = (
-                series.cleaned.anomaly[series.stretch.place(inquiry.start - 1) :]
-                if series
-                else np.zeros(0)
+            chances = (
+                series.cleaned.anomaly[series.stretch.place(inquiry.start) :] if series else []
             )
-            chance, count = float(flagged.max(initial=0.0)), int(np.count_nonzero(flagged > 0.5))
-            verdict.anomalies[inquiry.id] = anomaly._replace(
-                probability=chance, outliers=max(count, 1)
-            )
+            verdict.anomalies[inquiry.id] = anomaly._replace(probability=max(chances, default=0.0))
     elif inquiry.may_wait:
         fitting = (series for series in lanes if series.noise.level_misfit < FITTING)
         if any(place.strength >= PROMISING for one in fitting for place in places[one.lane]):
@@ -168,11 +174,15 @@ def _still_out(window: Window, series: Series, inquiry: Inquiry) -> Change | Non
     gradual = inquiry.raised - inquiry.start > search.SETTLED
     gaps = after - (middle(before[-moves.NEARBY :]) if place else one.predictor.level)
     usual = max(jitter(before), SD_PER_SIZE * one.predictor.scale)
+    limits = one.ranges.gauges[[ranges.ABOVE, ranges.BELOW]]
+    reach, adrift = limits["limit"].min(), limits["heat"].any()
     out = abs(middle(gaps[-LAST_VALUES:]))
     if not gradual and len(after) >= LAST_VALUES and jitter(after) > max(NOISIER * usual, out):
         aspect = "spread"
     elif out > max(STILL_OUT * np.abs(gaps).max(), one.ranges.least * 0.75):
         aspect = "slope" if gradual else "level"
+    elif abs(middle(stretch.values[-search.LASTING :]) - one.ranges.anchor) > reach / 2 and adrift:
+        aspect, gradual = "slope", True  # it crept so far that its noise took it over the limit
     else:
         return None
     row, t = int(stretch.rows[place]), float(stretch.times[place])
@@ -189,11 +199,12 @@ def _furthest(window: Window, lane: int, first: int, end: int) -> Anomaly | None
     if start == end:
         return None
     level = middle(stretch.values[max(start - LAST_VALUES, 0) : start] if start else stretch.values)
-    place = start + int(np.abs(stretch.values[start:end] - level).argmax())
+    sizes = np.abs(stretch.values[start:end] - level)
+    place, count = start + int(sizes.argmax()), int(np.count_nonzero(sizes > sizes.max() / 2))
     row, spread = int(stretch.rows[place]), SD_PER_SIZE * float(one.predictor.spread)
     expected = Level(moves.expected(one, level + stretch.offsets[place]), spread)
     reading = float(one.readings[row % len(one.readings)])
-    return Anomaly(row, float(stretch.times[place]), lane, reading, expected, 1.0, 1)
+    return Anomaly(row, float(stretch.times[place]), lane, reading, expected, 1.0, max(count, 1))
 
 
 def _stray(window: Window, series: Series) -> Anomaly | None:

@@ -152,7 +152,8 @@ def lasts(window: Window, move: Move, row: int, values: int) -> bool:
         recent.values[max(place - LASTING, 0) : place],
         recent.values[place : place + LASTING],
     )
-    if len(after) < LASTING // 2:
+    if len(after) < LASTING - LEEWAY:
+        window.unsettled = True
         return window.job.trigger == "end" and not bursty
     quiet, loud = sorted(map(changes.jitter, (before, after)))
     if move.aspect == "spread":

@@ -35,6 +35,7 @@ class Window:
         self.monitor = job.monitors[0]
         self.end = int(self.monitor.count)
         self.start = max(self.end - WINDOW, 0)
+        self.unsettled = False  # a change is so new that it cannot yet be told from a burst
         self._recent: dict[int, Stretch] = {}
 
     def recent(self, lane: int) -> Stretch:

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from shiftwatch.offline_models.structure import judges
 from shiftwatch.service import simulation
 from shiftwatch.service.engine import Engine
-from shiftwatch.offline_models.structure import judges
 from shiftwatch.service.engine.settings import Refit
 from tests.engines import AFTER, ROWS, batch, incidents, noise, rows, standing, watch
 

@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from shiftwatch.service.engine import Engine
-from shiftwatch.service.engine.state import snapshot, store
 from shiftwatch.service.engine.settings import Detection
+from shiftwatch.service.engine.state import snapshot, store
 from shiftwatch.stream.batch import Batch
 from tests.engines import batch, noise
 
