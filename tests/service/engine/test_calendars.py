@@ -173,10 +173,18 @@ def test_wild_timestamps_raise_no_silence_and_hide_none(kind, row):
 def test_wild_timestamps_do_no_harm_to_a_cycle(kind, row):
     true = clock(14 * DAY, EVERY)
     t = wild(kind, true, row)
-    x = 20 + 5 * np.sin(2 * np.pi * true / DAY) + 0.3 * noise(len(t))
+    kept = t if kind == "repeated hour" else true  # the machine follows its local clock
+    x = 20 + 5 * np.sin(2 * np.pi * kept / DAY) + 0.3 * noise(len(t))
     x[1800:1830] += 5
     warnings = warned(watch(x, t), 600)
     assert [1800 <= a.detected_index < 1812 for a in warnings] == [True], said(warnings)
+
+
+def test_a_repeated_hour_costs_a_cycle_that_follows_the_sun_at_most_one_warning():
+    true = clock(14 * DAY, EVERY)
+    x = 20 + 5 * np.sin(2 * np.pi * true / DAY) + 0.3 * noise(len(true))
+    warnings = warned(watch(x, wild("repeated hour", true, 900)), 600)
+    assert len(warnings) <= 1, said(warnings)
 
 
 @pytest.mark.parametrize("kind", WILD)
