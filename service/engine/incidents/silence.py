@@ -90,7 +90,8 @@ def _silence(stream: Stream, pause: float, allowed: float) -> Silence:
 def _sleep(stream: Stream) -> tuple[float, bool]:
     """How long a pause that begins now should last, and whether it has been seen twice to.
 
-    A daily sleep counts if it was taken on the last two days that the stream was awake for.
+    A daily sleep counts if it was taken on the last two days that the stream was awake for. One
+    short pause a week ago is no precedent, as chance outages often have one.
     """
     feeds, monitors, _, _ = stream.state
     if feeds[0].silence_after:
@@ -110,7 +111,8 @@ def _sleep(stream: Stream) -> tuple[float, bool]:
             ends += [max(alike)] if alike else []
         if ends:
             length = sorted(ends)[(len(ends) - 1) // 2]
-            found.append((length + min(OVERRUN * length, ALIKE), len(ends) > 1))
+            if len(ends) > 1 or period == DAY or length >= DAY / 2:
+                found.append((length + min(OVERRUN * length, ALIKE), len(ends) > 1))
     proven = max((sleep for sleep, twice in found if twice), default=0.0)
     longest = max(sleep for sleep, _ in found)
     return (proven, True) if proven and longest < proven + DAY / 2 else (longest, False)

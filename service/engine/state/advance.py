@@ -18,7 +18,7 @@ from .prefetch import LINE, fetch, fetch_stream
 DUE, RETURNING, OUT_OF_ZONE = range(LOOK + 1, LOOK + 4)
 # A timestamp this many seconds from the last (five years), and so many usual pauses, is wild.
 WILD_LEAP, WILD_PAUSES = 1.6e8, 100.0
-# A clock that stays wild for this many rows is believed after all.
+# A clock that stays wild for this many rows is believed after all, unless it went back to 1970.
 WILD_ROWS = 256
 # The layout of a stream whose rows must all pass through Python.
 BY_HAND = -1
@@ -146,7 +146,9 @@ def _note_arrival(feed: Record, now: float, span: float) -> None:
 @part
 def believed(feed: Record, stamp: float) -> float:
     """The time of a row. While its clock is wild, a stream goes on from where it was."""
-    if not _is_wild(feed, stamp) or feed.count < cadence.LEARNING or feed.wild_rows >= WILD_ROWS:
+    rebooted = abs(stamp) < WILD_LEAP < feed.first_t and feed.count > 1
+    trusted = feed.count < cadence.LEARNING or feed.wild_rows >= WILD_ROWS
+    if not _is_wild(feed, stamp) or (trusted and not rebooted):
         return stamp
     corrected = stamp + feed.clock_error
     plausible = feed.wild_rows and 0.0 <= corrected - feed.last_t < WILD_LEAP

@@ -40,7 +40,10 @@ def note(pauses: Record, pause: float, learning: bool) -> None:
         pause, pauses.longest = min(pause, pauses.longest or pause), max(pause, pauses.longest)
     elif pause > PATIENCE * pauses.usual and pause > tolerated(pauses):
         rest = min(pause, pauses.outages[0], pauses.outages[1])
-        mostly = rest > max(pauses.between[0], pauses.between[1]) and rest < LONGEST_REST
+        # One that used to send steadily is more likely to be failing, so its bursts must be brief.
+        steady = pauses.count * pauses.typical > PATIENCE * rest
+        burst = max(pauses.between[0], pauses.between[1]) * (PATIENCE if steady else 1.0)
+        mostly = burst < rest < LONGEST_REST
         pauses.outages[0], pauses.outages[1] = pauses.outages[1], pause
         pauses.between[0], pauses.between[1] = pauses.between[1], 0.0
         pauses.usual = max(pauses.usual, rest if mostly else 0.0)
