@@ -12,7 +12,7 @@ from . import wording
 from .records import about_stream
 
 HOUR, WEEK = 3600.0, 7 * DAY
-# Pauses that begin this close in the day or the week are alike. It allows for a change of the clocks.
+# Pauses that begin this close in the day or the week are alike. It allows for a clock change.
 ALIKE = 1.25 * HOUR
 # A shorter pause is no sleep, and is not remembered. So many are.
 SHORTEST_SLEEP, REMEMBERED = HOUR / 4, 48
