@@ -81,7 +81,7 @@ def remove_habits(lane: Record, monitor: Record) -> None:
 def observe(lane: Record, monitor: Record) -> None:
     """Scores the lane's reading against its prediction, and against its ranges."""
     slot, own, model = monitor.count % WINDOW, lane.ranges, lane.predictor
-    lane.evidence, lane.scored, own.passed, own.ended = 0.0, False, NONE, NONE
+    lane.evidence, lane.scored, own.passed, own.ended = 0.0, False, NONE, False
     lane.misses[slot] = lane.scales[slot] = math.nan
     missing = math.isnan(lane.reading)
     if lane.seen and (missing or own.gauges[BLANK].value):
@@ -128,8 +128,9 @@ def learn(lane: Record, monitor: Record) -> None:
         return
     # Where most readings repeat, the few others are the signal and must not all be clipped.
     wild = predictor.WILD / (1.001 - lane.repeating)
-    if (own.cycle_count or own.switching) and not lane.ranges.loud:
-        reach = larger(wild * model.spread, own.trial_height if own.trial_rows else 0.0)
+    if (own.cycle_count or own.switching) and not (lane.ranges.loud or lane.ranges.rough):
+        reach = smaller(wild * model.spread, lane.ranges.extent or math.inf)
+        reach = larger(reach, own.trial_height if own.trial_rows else 0.0)
         deviation = own.weight * clip(lane.deviation, reach)
         smoothness = smaller(model.spread / model.scale, 10.0)
         habits.learn(own, monitor.t + monitor.zone, deviation, smoothness, lane.ranges.run == 1)

@@ -28,7 +28,7 @@ SPAN_IN_DEVIATIONS = 5.8
 # A move matters from this share of the span, counting this share of the height of the habits.
 MATTERS, HABIT_SHARE = 0.25, 0.4
 # A rung's limit is also this many typical shifts, and twice that while it has seen only so many.
-TYPICAL_SHIFTS, FEW_MEANS = 5.6, 8.0
+TYPICAL_SHIFTS, FEW_MEANS = 6.2, 7.0
 # Heavy tails are carried forward to a leap that comes once in this many days, or in the budget.
 RARE_DAYS = 30.0
 # The limit grows as a power of the tail's weight, which counts up to this many normal ones.
@@ -90,7 +90,9 @@ def set_limits(ranges: Record, monitor: Record, height: float, floor: float, dou
             ranges.unlikely = larger(one.high * larger(margin, tail) + quantum, floor)
             limit = larger(2.0 * least, ranges.unlikely)
         elif k < NOISE:
-            limit = larger(least, margin * larger(one.high, ranges.extent / 3.0) + quantum)
+            limit = larger(
+                least, margin * larger(one.high, ranges.span / 2.5 + height / 3.0) + quantum
+            )
         elif k == NOISE:
             limit = larger(least / 2.0, margin * one.high + quantum / RECENT)
         elif one.count > BRANCHING:
@@ -101,7 +103,7 @@ def set_limits(ranges: Record, monitor: Record, height: float, floor: float, dou
             limit = math.inf
         if LEAP < k < SHIFT + 2:  # a median of three has a tail half as heavy
             limit *= larger(smaller(math.sqrt(tail), spiky), 1.0)
-        limit *= 1.0 if k in (LEAP, NOISE) else 1.0 + unexplored
+        limit *= 1.0 if k in (LEAP, NOISE) else 1.0 + smaller(unexplored, 1.0)
         one.limit = larger(limit, smaller(spiky * limit, MARGIN * one.repeated))
     for k in range(STUCK, REACH):
         gauges[k].limit = larger(SHORTEST_STUCK, MARGIN * margin * gauges[k].high)
@@ -126,3 +128,4 @@ def allow_for_noise(ranges: Record, deviation: float) -> None:
     for k in range(STUCK):
         rows = BRANCHING ** (k - SHIFT + 1) if k >= SHIFT else RECENT // 2 if k == NOISE else 1
         ranges.gauges[k].limit = larger(ranges.gauges[k].limit, ROUGH * deviation / math.sqrt(rows))
+    ranges.gauges[REACH].limit += ROUGH * deviation

@@ -73,7 +73,7 @@ def step(monitor: Record, lanes: Records, t: float) -> int:
         evidence += one.evidence
         # A lane that is already accused has nothing to add, unless it was only of an outlier.
         fresh += 0.0 if one.accused and not monitor.leapt else one.evidence
-        alarm |= one.ranges.passed != NONE or one.ranges.ended != NONE
+        alarm |= one.ranges.passed != NONE or one.ranges.ended
     monitor.evidence = evidence / len(lanes)
     alarm = monitor.armed and (alarm or fresh >= monitor.certainty)
     for i in range(len(lanes)):

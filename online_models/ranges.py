@@ -42,7 +42,7 @@ RUNG = layout(
 )
 RANGES = layout(
     ("passed", "i8"),  # the gauge that the newest reading took past its limit
-    ("ended", "i8"),  # the count of rows, past its limit, that it ended
+    ("ended", "?"),  # it ended a run of rows that had passed its limit
     ("loud", "?"),  # a gauge's alarm is being looked into, so nothing is clean
     ("rough", "?"),  # the lane is noisier than it was, and is judged by its new noise
     ("leaps", "i4"),  # that have been signalled in this burst
@@ -88,11 +88,14 @@ def count(ranges: Record, which: int, going_on: bool, rows: float) -> None:
     was_beyond = one.heat > 0.0
     if going_on and was_beyond:
         one.value += rows
-        one.peak, one.tainted = larger(one.peak, one.value), True
-    elif gauge.read(one, one.value + rows if going_on else 0.0, True, 1):
-        ranges.passed = which
-    elif was_beyond:
-        ranges.ended = which
+    elif going_on:
+        # A run teaches only once it has ended within its limit, unless it is all there has been.
+        if gauge.read(one, one.value + rows, one.value + RECENT >= ranges.rows, 1):
+            ranges.passed = which
+    else:
+        one.peak = larger(one.peak, one.value)  # a long run counts once, in the block where it ends
+        gauge.read(one, 0.0 if was_beyond else smaller(one.value, one.limit), True, 1)
+        one.value, ranges.ended = 0.0, ranges.ended or was_beyond
 
 
 @part
@@ -226,5 +229,5 @@ def forget(ranges: Record) -> None:
     ranges.rows = ranges.in_block = ranges.slot = ranges.span = 0
     ranges.block = FIRST_BLOCK
     ranges.quantum = ranges.unlikely = ranges.leash = math.inf
-    ranges.passed = ranges.ended = NONE
+    ranges.passed, ranges.ended = NONE, False
     move_anchor(ranges, ranges.anchor, 0)

@@ -58,13 +58,15 @@ def measure_height(own: Record) -> None:
     own.height = sum(heights) + own.switching * np.ptp(own.states["offset"])
 
 
-def relearn(monitors: Records, lanes: Records, index: int, level: float, reach: float) -> None:
+def relearn(
+    monitors: Records, lanes: Records, index: int, level: float, reach: float, since: int = 0
+) -> None:
     """Has one lane learn its baseline, noise and ranges afresh, from its last readings.
 
     It keeps its habits and history. `level` is about where its baseline lies, and readings further
     from that than `reach` are faults, which teach nothing.
     """
-    monitor, rows = monitors[0], min(int(monitors[0].count), WINDOW)
+    monitor, rows = monitors[0], min(int(monitors[0].count) - since, WINDOW)
     slots, clocks = recent_rows(monitor, rows), recent_clocks(monitor, rows)
     scratch, pupil = blank_monitor(), blank_lanes(1)
     for field in (

@@ -36,6 +36,9 @@ def find_relations(table: Floats, most: int, taken: set[int]) -> list[Relation]:
         target = proposal.channels[0]
         if proposal.unexplained > UNEXPLAINED or len(found) == most:
             break
+        # While there is too little room for all, it goes to channels that no relation has yet.
+        if len(free) > 2 * most and any(target in other.channels for other in found):
+            continue
         relation = _explain(correlation, target, free)
         channels = list(relation.channels)
         rho = autocorrelation(standard[:, channels] @ relation.weights)

@@ -26,6 +26,7 @@ class Switching(NamedTuple):
     sizes: tuple[float, float]  # typical deviations
     spells: tuple[int, int]  # the longest, in values
     turns: int
+    from_start: bool  # the first spell is no longer than others
 
 
 def find_switching(values: Floats) -> Switching | None:
@@ -48,4 +49,5 @@ def find_switching(values: Floats) -> Switching | None:
     if np.mean(lengths == 1) > FLICKER:
         return None
     spells = int(off.max()), int(on.max())
-    return Switching((low, high), (sizes[0], sizes[1]), spells, (len(starts) - 1) // 2)
+    from_start = bool(lengths[0] <= 1.5 * lengths[2::2].max())
+    return Switching((low, high), (sizes[0], sizes[1]), spells, (len(starts) - 1) // 2, from_start)

@@ -22,6 +22,8 @@ from ..state.troubles import Incident
 TRIAL_SHARE = 0.75
 # A cycle that explains this share of the variance leaves the lane's noise and ranges out of date.
 RELEARNING_SHARE = 0.4
+# A lane's ranges are out of date if its noise is this many times less than they remember.
+QUIETER = 4.0
 # A cell's mean of a cycle is taken from this many points.
 SAMPLES = 8
 
@@ -95,6 +97,25 @@ def follow_episodes(stream: Stream) -> None:
             _set_level(stream, lane, middle(values))
 
 
+def tighten(stream: Stream) -> None:
+    """Lanes that have long been far quieter than their ranges learn those again."""
+    lanes = stream.state.lanes
+    calm = (
+        QUIETER * lanes["predictor"]["scale"] < lanes["ranges"]["gauges"]["typical"][:, ranges.LEAP]
+    )
+    lately = (
+        QUIETER * lanes["ranges"]["gauges"]["value"][:, ranges.NOISE]
+        < lanes["ranges"]["gauges"]["typical"][:, ranges.LEAP]
+    )
+    settled = (stream.count - lanes["origin"] >= WINDOW // 2) & ~lanes["accused"]
+    halted = {lane for incident in stream.troubles.lasting for lane in incident.lanes}
+    for lane in set(np.flatnonzero(calm & lately & settled).tolist()) - halted:
+        monitors, one = stream.state.monitors, lanes[lane]
+        training.relearn(
+            monitors, lanes, lane, float(one.predictor.level), math.inf, int(one.origin)
+        )
+
+
 def start_afresh(stream: Stream, lane: int) -> None:
     """Has a lane learn its noise and ranges from its latest readings."""
     _, monitors, lanes, _ = stream.state
@@ -154,6 +175,8 @@ def _learn_cycle(stream: Stream, lesson: CycleLesson) -> bool:
         one.history.cells[ring][rows // width % history.CELLS] -= 0.0 if long else means
     refined = any(abs(own.cycles[k].frequency * cycle.period - 1) < 0.5 for k in lesson.replaces)
     refined &= np.ptp(lesson.fresh.profile) < own.height
+    old = own.cycles[own.longest].copy() if own.cycle_count else None
+    old_moves = own.moves.copy()
     training.drop_cycles(own, lesson.replaces)
     added = training.add_cycle(
         own, cycle.period, cycle.origin, cycle.profile, cadence, cycle.rows_per_bin
@@ -162,6 +185,11 @@ def _learn_cycle(stream: Stream, lesson: CycleLesson) -> bool:
     longest, blur = own.cycles[own.longest], lesson.width * cadence
     times = longest.origin + np.arange(longest.bins) / longest.bins / longest.frequency
     own.moves[: longest.bins] = np.interp(times, *lesson.moving, period=1 / longest.frequency)
+    if old is not None:  # what is left of an earlier cycle hides the hours in which nothing moves
+        bins = ((times - old.origin) * old.frequency % 1.0 * old.bins).astype(int)
+        own.moves[: longest.bins] = np.minimum(
+            own.moves[: longest.bins], old_moves[bins % old.bins]
+        )
     if lesson.width > 1:  # where it is steep, a profile that was found in means is least sure
         steep = np.abs(cycle.at(times + blur) - cycle.at(times - blur)) / 2
         noise = jitter(past.recent(monitor, lanes, lesson.lane).values)

@@ -39,6 +39,7 @@ def conclude(stream: Stream, trigger: Trigger, verdict: Verdict) -> list[Alert]:
             said = "keeps to a habit, which is now allowed for"
             episodes.end(stream, episode, alerts, said, recovery=True)
     if trigger == "schedule":
+        retraining.tighten(stream)
         troubles.surveyed = troubles.next_survey = stream.count
     if verdict.changes or verdict.lessons:
         troubles.changed = stream.count

@@ -19,6 +19,8 @@ from . import records, wording
 ONSET, UNFOLDING = 32, 128
 # What is this many times as far out as all before it in an episode is news again.
 MUCH_WORSE = 4.0
+# What is beyond all that a gauge remembers is critical, if it is this many times its limit too.
+CLEARLY = 1.3
 # A lane is back once it is within this share of how far it went, and this many times its old noise.
 BACK, AS_QUIET = 0.35, 1.5
 # A day or a week is learned once it has been seen twice, which is within this many.
@@ -61,6 +63,7 @@ def grade(
         episode.homes[lane].told = abs(moved)
     home, own = episode.homes[lane], one.ranges.gauges[gauge]
     distance = abs(level - home.level) if moved else 0.0
+    home.furthest = max(home.furthest, distance, float(one.ranges.least))
     worse = (
         fault == "drift"
         and incident is home.drift
@@ -69,7 +72,7 @@ def grade(
     )
     reach = one.ranges.gauges[ranges.REACH]
     furthest = gauge == LEAP and reach.value > reach.limit
-    unprecedented = furthest or (gauge < STUCK and own.value > own.record)
+    unprecedented = furthest or (gauge < STUCK and own.value > max(own.record, CLEARLY * own.limit))
     news |= furthest and len(episode.homes) == 1 and incident.severity == "info" and not home.away
     if news or worse or incident.severity != "info":
         incident.severity = _worst(incident.severity, "critical" if unprecedented else "warning")
@@ -108,7 +111,8 @@ def going_on(stream: Stream, lane: int, start: int, moved: float) -> Incident | 
     """The warning of a trouble that is still unfolding, if a move only takes a lane further."""
     for episode in stream.troubles.episodes:
         home = episode.homes.get(lane)
-        if home and moved * home.away > 0 and start - episode.latest <= ONSET:
+        near = start - episode.latest <= ONSET or stream.count - start > ONSET
+        if home and moved * home.away > 0 and near:
             return episode.lead if abs(moved) < MUCH_WORSE * abs(home.away) else None
     return None
 
@@ -127,11 +131,15 @@ def note_move(stream: Stream, move: Move, row: int, loud: bool) -> None:
 
 
 def note_verdict(stream: Stream, incident: Incident) -> None:
-    """For a change that took its lanes out of range. It is news if there had only been spikes."""
+    """For an incident that took its lanes out of range. It is news if there had only been spikes,
+    or if it looked like the way back and was not.
+    """
     for episode in stream.troubles.episodes:
         if incident.fault == "drift" and (home := episode.homes.get(incident.lanes[0])):
             home.drift = incident
-        if episode.id == incident.episode and episode.lead.fault == "spike" != incident.fault:
+        lasting = episode.lead.fault == "spike" != incident.fault
+        astray = incident.returning and incident.fault in ("spike", "noisier")
+        if episode.id == incident.episode and (lasting or astray):
             episode.lead, incident.severity = incident, _worst(incident.severity, "warning")
 
 
@@ -246,12 +254,15 @@ def _is_news(
         return False
     if (
         home
-        and abs(level - home.level) < abs(one.ranges.anchor - home.anchor) / 2
+        and abs(level - home.level) < BACK * abs(one.ranges.anchor - home.anchor)
         and fault not in _STANDSTILLS
     ):
-        return False  # on its way back
+        incident.returning = incident.index - episode.latest > UNFOLDING or incident.returning
+        return False
     if gauge < STUCK and excess(one, gauge) >= MUCH_WORSE * episode.excess:
         return True
+    if home and gauge == LEAP and abs(level - home.level) > MUCH_WORSE * home.furthest > 0:
+        return len(episode.homes) == 1
     if abs(incident.index - (home.onset if home else episode.lead.index)) <= ONSET:
         return False
     if fault in _STANDSTILLS:

@@ -24,12 +24,13 @@ CYCLE_WAIT = 3.0
 
 def sound(stream: Stream) -> list[Alert]:
     _, monitors, lanes, _ = stream.state
-    monitor, passed = monitors[0], lanes["ranges"]["passed"].copy()
+    monitor, passed = monitors[0], lanes["ranges"]["passed"]
     before = {incident.id: _gist(incident) for incident in stream.troubles.open}
-    suspects = alarms.suspects(monitor, lanes)
     alerts = standstills.update(stream)
+    suspects = alarms.suspects(monitor, lanes)
     loud = np.flatnonzero((passed != NONE) & (passed < STUCK)).tolist()
-    for lane in sorted(loud, key=lambda lane: -episodes.excess(lanes[lane], passed[lane])):
+    loud.sort(key=lambda k: (not episodes.around(stream, k), -episodes.excess(lanes[k], passed[k])))
+    for lane in loud:
         alerts += _out_of_range(stream, lane, int(passed[lane]))
     if suspects:
         _accuse(stream, suspects)
@@ -82,7 +83,7 @@ def _out_of_range(stream: Stream, lane: int, gauge: int) -> list[Alert]:
         start, moved = past.departure(monitors[0], lanes, lane, gauge)
     incident = _open_incident(stream, lane, start, gauge == LEAP)
     if incident is None and gauge != LEAP and (known := _grown(stream, lane, start, moved)):
-        return _grow(stream, known, lane, gauge, moved)
+        return _grow(stream, known, lane, gauge, start, moved)
     if incident is None:
         incident = _begin(stream, lane, start, gauge == LEAP)
         incident.method = "range"
@@ -113,6 +114,8 @@ def _open_incident(stream: Stream, lane: int, start: int, sudden: bool) -> Incid
 
 def _grown(stream: Stream, lane: int, start: int, moved: float) -> Incident | None:
     """A change that has been told, and that a gauge of a longer scale now sees too."""
+    if lead := episodes.going_on(stream, lane, start, moved):
+        return lead
     earliest = start - max(LEEWAY, 2 * (stream.count - start))
     drifting = episodes.drift_of(stream, lane)
     for incident in (*reversed(stream.troubles.recent), *filter(None, [drifting])):
@@ -122,22 +125,31 @@ def _grown(stream: Stream, lane: int, start: int, moved: float) -> Incident | No
             return incident
         if incident.fault == "drift":
             gradual = stream.count - start > LEEWAY
-            if gradual and (incident is drifting or incident.evidence["rate"] * moved > 0):
+            if gradual and (incident is drifting or incident.moved * moved > 0):
                 return incident
         elif incident.lanes[0] != lane or (moved and incident.moved / moved > 0.5):
             return incident
-    return episodes.going_on(stream, lane, start, moved)
+    return None
 
 
-def _grow(stream: Stream, incident: Incident, lane: int, gauge: int, moved: float) -> list[Alert]:
-    one, was = stream.state.lanes[lane], incident.severity
+def _grow(
+    stream: Stream, incident: Incident, lane: int, gauge: int, start: int, moved: float
+) -> list[Alert]:
+    one, was = stream.state.lanes[lane], (incident.severity, incident.fault)
+    # A step after which the lane goes on moving the same way was the beginning of a drift.
+    further = (
+        incident.lanes == [lane] and incident.moved * moved > 0 and start > incident.index + SETTLED
+    )
+    if further and incident.fault == "step" and incident.status == "confirmed":
+        incident.fault = "drift"
+        episodes.note_verdict(stream, incident)
     worse = episodes.grade(stream, incident, lane, gauge, incident.fault, moved)
+    episodes.note_verdict(stream, incident)
     if moved:
         level = episodes.level_now(stream, lane, ranges.rows_behind(gauge))
         ranges.move_anchor(one.ranges, level, incident.index)
-    if incident.severity == was and not worse:
+    if (incident.severity, incident.fault) == was and not worse:
         return []
-    episodes.note_verdict(stream, incident)
     if incident.fault == "drift" and (move := _sketch(stream, lane, incident.index, "slope")):
         records.describe_moves(stream, incident, [move])
     return [records.publish(stream, incident)]
@@ -203,7 +215,15 @@ def _describe(stream: Stream, incident: Incident) -> bool:
         records.describe_spike(stream, incident, anomaly)
         return stream.parent is None  # it may be a new source's first reading
     gradual = bool(incident.gauges) and incident.raised - incident.index > SETTLED
-    aspect = "slope" if gradual else "spread" if incident.gauges.get(lane) == NOISE else None
+    aspect = (
+        "slope"
+        if gradual
+        else "spread"
+        if incident.gauges.get(lane) == NOISE
+        else "level"
+        if incident.gauges.get(lane)
+        else None
+    )
     found = [
         move
         for k in incident.lanes[: records.MOST_BLAMED]
@@ -233,6 +253,8 @@ def _sketch(stream: Stream, lane: int, start: int, aspect: moves.Aspect | None) 
         move = moves.measure(
             lane, lanes[lane], stretch, place, "rate" if stream.events else aspect or "level"
         )
+    if aspect == "spread" and move.after.spread <= move.before.spread:
+        return _sketch(stream, lane, start, "level")
     spreading = abs(move.moved) < abs(move.after.spread - move.before.spread) / 1.5
     unnamed = aspect is None and move.aspect == "level" and len(stretch) - place > RUN
     return move._replace(aspect="spread") if unnamed and spreading else move

@@ -40,6 +40,8 @@ def describe_moves(stream: Stream, incident: Incident, moves: list[Move]) -> Non
     incident.lanes = [move.lane for move in own or moves[:1]]
     incident.before, incident.after = figures(stream, shown.before), figures(stream, shown.after)
     incident.said = wording.moved(shown, sure)
+    if incident.fault == "zero" and stream.state.taps["wraps_at"][lead.lane]:  # north is no zero
+        incident.fault, incident.said = "step", wording.stepped(shown, sure)
     if incident.fault == "drift":
         incident.evidence["rate"] = _finite(lead.rate)
     if not own:

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ....online_models import alarms
+from ....online_models import alarms, ranges
 from ....online_models.compiled import Record
 from ....online_models.lane import WINDOW
 from ....online_models.predictor import SD_PER_SIZE
@@ -97,8 +97,8 @@ def _ended(stream: Stream) -> list[Alert]:
     troubles, alerts, heat = stream.troubles, [], lanes["ranges"]["gauges"]["heat"]
     for incident in list(troubles.lasting):
         for lane in [lane for lane, gauge in incident.gauges.items() if not heat[lane, gauge]]:
-            lanes[lane].predictor.memory.terms = 0.0  # its lags date from before
-            lanes[lane].ranges.previous, lanes[lane].ranges.noise = lanes[lane].value, 0.0
+            if incident.gauges[lane] == STUCK:
+                _resume(stream, lane)
             del incident.gauges[lane]
         if incident.gauges:
             continue
@@ -123,6 +123,21 @@ def _ended(stream: Stream) -> list[Alert]:
         episodes.touch(stream, incident)
         alerts.append(records.publish(stream, sequel))
     return alerts
+
+
+def _resume(stream: Stream, lane: int) -> None:
+    """Forgets what the first rows of a stuck spell did to the lane's models."""
+    lanes = stream.state.lanes
+    one, own = lanes[lane], lanes[lane].ranges
+    one.predictor.memory.terms, own.previous, own.noise = 0.0, one.plain, 0.0
+    for home in (e.homes[lane] for e in stream.troubles.episodes if lane in e.homes):
+        if abs(one.plain - home.level) <= own.extent / 2:
+            if abs(one.predictor.level - home.level) > own.extent / 2:
+                one.predictor.level, one.origin = home.level, stream.count - 1
+                one.predictor.slope = one.predictor.fitted_slope = 0.0
+            ranges.move_anchor(own, home.anchor, stream.count - 1)
+            own.passed, one.evidence, home.away = NONE, 0.0, 0.0
+            alarms.acquit(lanes, lane, 0)
 
 
 def _start(monitor: Record, one: Record, rows: int, gauge: int) -> int:

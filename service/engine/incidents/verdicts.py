@@ -59,6 +59,7 @@ def _outlier(stream: Stream, incident: Incident, anomaly: Anomaly) -> Alert:
     incident.index, incident.t = anomaly.row, anomaly.t
     incident.method = "filtering" if anomaly.probability > 0.5 else "range"
     records.describe_spike(stream, incident, anomaly)
+    episodes.note_verdict(stream, incident)
     return records.publish(stream, incident)
 
 

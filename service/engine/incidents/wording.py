@@ -77,6 +77,11 @@ def moved(move: Move, sure: bool) -> str:
             return stopped_cycle(after.level, sure)
         case "zero":
             return f"{'dropped' if sure else 'may have dropped'} to zero, from {old}"
+    return stepped(move, sure)
+
+
+def stepped(move: Move, sure: bool) -> str:
+    old, new = pair(move.before.level, move.after.level)
     verbs = ("fell", "rose") if sure else ("may have fallen", "may have risen")
     return f"{verbs[move.moved > 0]} from {old} to {new} in a step"
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ....offline_models.structure.changes import SHORTEST, Place, jitter
 from ....offline_models.structure.cleaning import PULL_IN, clean
-from ....offline_models.structure.dependence import detrended, middle, running_median, whitened
+from ....offline_models.structure.dependence import detrended, middle, whitened
 from ....offline_models.structure.shifts import NEARLY_INDEPENDENT
 from ....online_models import ranges
 from ....online_models.lane import WARM_UP, WINDOW
@@ -231,9 +231,11 @@ def _baseline(window: Window, lane: int, change: Change) -> Baseline | None:
         return None
     after, model = clean(stretch.values, window.judges, False), one.predictor
     # Among so few rows the filter may let a short burst through, which would pass for new noise.
-    medians, reach = running_median(after.values, LAST_VALUES // 2), PULL_IN * jitter(after.values)
-    if reach > 0:
-        after = after._replace(values=medians + (after.values - medians).clip(-reach, reach))
+    sizes = np.sort(np.abs(after.values - middle(after.values)))
+    reach = 2 * PULL_IN * sizes[len(sizes) // 2] or min(sizes[-1], one.ranges.extent / after.unit)
+    after = after._replace(
+        values=after.values.clip(*(middle(after.values) + np.array([-reach, reach])))
+    )
     rho = min(max(float(model.memory.weights.sum()), 0.0), 1.0)
     size = after.unit * float(
         np.abs(whitened(detrended(after.values), rho) / stretch.weights).mean()

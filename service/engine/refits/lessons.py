@@ -58,7 +58,9 @@ def find_lesson(window: Window, lane: int) -> CycleLesson | SwitchingLesson | No
         cycle = _find_habitual_cycle(window, one, stretch)
         if cycle and (cycle.share >= PUNCTUAL or cycle.exact or not (found or switching)):
             return _make_room(window, lane, cycle, stretch)
-        if found and found.turns >= (LATER_TURNS if stretch.rows[0] else FIRST_TURNS):
+        if found and found.turns >= (
+            FIRST_TURNS if found.from_start and not stretch.rows[0] else LATER_TURNS
+        ):
             switching = switching or SwitchingLesson(lane, found, stretch.width)
     return switching
 

@@ -36,6 +36,7 @@ class Incident(Struct, kw_only=True):
     gauges: dict[int, int] = {}  # by lane, the first that went past its limit
     excess: float = 0.0  # how many times as far as its limit the furthest went
     moved: float = 0.0  # of the first lane's level
+    returning: bool = False  # it was taken for the way back from its episode's trouble
     look: int = 0  # the count at which it gets its verdict
     looks: int = 0
 
@@ -51,6 +52,7 @@ class Home(Struct, kw_only=True):
     onset: int  # of the latest
     rows: int  # over which its level is to be judged
     away: float = 0.0  # how far from that level it went
+    furthest: float = 0.0  # that any alarm has found it from that level
     jumped: int = 0  # the row of its latest large step
     told: float = 0.0  # the distance of which there was last a warning
 
