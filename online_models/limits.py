@@ -91,7 +91,7 @@ def set_limits(ranges: Record, monitor: Record, height: float, floor: float, dou
             limit = larger(2.0 * least, ranges.unlikely)
         elif k < NOISE:
             limit = larger(
-                least, margin * larger(one.high, ranges.span / 2.5 + height / 3.0) + quantum
+                least, margin * larger(one.high, ranges.span / 2.0 + height / 3.0) + quantum
             )
         elif k == NOISE:
             limit = larger(least / 2.0, margin * one.high + quantum / RECENT)
@@ -128,4 +128,5 @@ def allow_for_noise(ranges: Record, deviation: float) -> None:
     for k in range(STUCK):
         rows = BRANCHING ** (k - SHIFT + 1) if k >= SHIFT else RECENT // 2 if k == NOISE else 1
         ranges.gauges[k].limit = larger(ranges.gauges[k].limit, ROUGH * deviation / math.sqrt(rows))
-    ranges.gauges[REACH].limit += ROUGH * deviation
+    reach = ranges.gauges[REACH]
+    reach.limit = larger(reach.limit, ranges.extent + ROUGH * deviation)

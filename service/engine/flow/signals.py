@@ -2,7 +2,7 @@
 
 from ....online_models import alarms
 from ....stream.alerts import Alert
-from ..incidents import episodes, raising, verdicts
+from ..incidents import episodes, raising, standstills, verdicts
 from ..refits import planning
 from ..refits.job import Verdict
 from ..state.stream import Stream
@@ -32,6 +32,7 @@ def conclude(stream: Stream, trigger: Trigger, verdict: Verdict) -> list[Alert]:
         stream, closed, verdict, retraining.take_baselines(stream, closed, verdict)
     )
     explained = retraining.learn(stream, verdict)
+    troubles.lasting = [i for i in troubles.lasting if not explained.issuperset(i.lanes)]
     for episode in [episode for episode in troubles.episodes if explained >= episode.homes.keys()]:
         heights = stream.state.lanes["habits"]["height"]
         large = all(heights[lane] >= abs(home.away) / 2 for lane, home in episode.homes.items())
@@ -45,6 +46,7 @@ def conclude(stream: Stream, trigger: Trigger, verdict: Verdict) -> list[Alert]:
         troubles.changed = stream.count
     if trigger == "schedule" or troubles.changed == stream.count:
         planning.schedule_survey(stream, troubles.changed)
+    alerts += standstills.update(stream) if explained else []
     raising.hold(stream)
     return review(stream, alerts)
 

@@ -126,6 +126,7 @@ def note_move(stream: Stream, move: Move, row: int, loud: bool) -> None:
         home.away = (
             away if abs(away) > abs(home.away) or abs(away) > BACK * abs(home.away) else home.away
         )
+        home.furthest = max(home.furthest, abs(away))
         if abs(move.moved) > abs(home.away) / 2 and move.aspect == "level":
             home.jumped = row
 

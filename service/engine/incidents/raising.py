@@ -29,7 +29,14 @@ def sound(stream: Stream) -> list[Alert]:
     alerts = standstills.update(stream)
     suspects = alarms.suspects(monitor, lanes)
     loud = np.flatnonzero((passed != NONE) & (passed < STUCK)).tolist()
-    loud.sort(key=lambda k: (not episodes.around(stream, k), -episodes.excess(lanes[k], passed[k])))
+    own = len(stream.lane_names)
+    loud.sort(
+        key=lambda k: (
+            not episodes.around(stream, k),
+            k >= own,
+            -episodes.excess(lanes[k], passed[k]),
+        )
+    )
     for lane in loud:
         alerts += _out_of_range(stream, lane, int(passed[lane]))
     if suspects:
@@ -81,8 +88,10 @@ def _out_of_range(stream: Stream, lane: int, gauge: int) -> list[Alert]:
         start, moved = newest + 1 - ranges.rows_behind(gauge), float(one.error) * (gauge == LEAP)
     else:
         start, moved = past.departure(monitors[0], lanes, lane, gauge)
-    incident = _open_incident(stream, lane, start, gauge == LEAP)
-    if incident is None and gauge != LEAP and (known := _grown(stream, lane, start, moved)):
+    incident, known = _open_incident(stream, lane, start, gauge == LEAP), None
+    if gauge != LEAP and not (incident and incident.gauges):
+        known = episodes.going_on(stream, lane, start, moved)
+    if known := known or (gauge != LEAP and not incident and _grown(stream, lane, start, moved)):
         return _grow(stream, known, lane, gauge, start, moved)
     if incident is None:
         incident = _begin(stream, lane, start, gauge == LEAP)
@@ -114,8 +123,6 @@ def _open_incident(stream: Stream, lane: int, start: int, sudden: bool) -> Incid
 
 def _grown(stream: Stream, lane: int, start: int, moved: float) -> Incident | None:
     """A change that has been told, and that a gauge of a longer scale now sees too."""
-    if lead := episodes.going_on(stream, lane, start, moved):
-        return lead
     earliest = start - max(LEEWAY, 2 * (stream.count - start))
     drifting = episodes.drift_of(stream, lane)
     for incident in (*reversed(stream.troubles.recent), *filter(None, [drifting])):

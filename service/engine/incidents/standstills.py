@@ -36,7 +36,7 @@ def update(stream: Stream) -> list[Alert]:
         told = {
             k for i in stream.troubles.lasting for k, g in i.gauges.items() if g in (gauge, STUCK)
         }
-        if fresh := [lane for lane in beyond if lane not in told and own["passed"][lane] != NONE]:
+        if fresh := [lane for lane in beyond if lane not in told]:
             alerts += _begun(stream, fresh, gauge)
     return alerts
 

@@ -16,7 +16,7 @@ from . import lessons, moves, search
 from .job import Anomaly, Baseline, Change, Inquiry, Job, Level, Move, Verdict
 from .window import Series, Window
 
-# Of an alarm's lanes, so many of those most to blame are examined.
+# Of an alarm's lanes, all that left their range are examined, and at least so many.
 EXAMINED = 8
 # Evidence above this share of the bar earns another look, in a lane that fits its model.
 PROMISING, FITTING = 0.4, 1.25
@@ -43,7 +43,11 @@ def refit(job: Job) -> Verdict:
 
 def _examine(window: Window, verdict: Verdict) -> None:
     job, survey = window.job, window.job.trigger != "alarm"
-    asked = {k: inquiry for inquiry in reversed(job.inquiries) for k in inquiry.lanes[:EXAMINED]}
+    asked = {
+        k: inquiry
+        for inquiry in reversed(job.inquiries)
+        for k in inquiry.lanes[: max(len(inquiry.loud), EXAMINED)]
+    }
     lanes = sorted({*asked, *(range(len(job.lanes)) if survey else _companions(window))})
     verdict.clock_changes = [c for k in lanes if (c := lessons.find_clock_change(window, k))]
     if job.trigger == "schedule" and not verdict.clock_changes:
@@ -104,7 +108,7 @@ def _places(
                 places[lane].append(search.suspected(window, series, inquiry))
     groups: dict[int, list[Series]] = defaultdict(list)
     for series in examined.values():
-        if window.job.trigger != "alarm" or len(examined) > 1:
+        if window.job.trigger != "alarm" or 1 < len(examined) <= EXAMINED:
             groups[series.stretch.width].append(series)
     for group in groups.values():
         for series, proposed in zip(group, search.proposals(window, group, verdict), strict=True):

@@ -45,7 +45,7 @@ MAX_RELATIONS = 16
 
 def find_lesson(window: Window, lane: int) -> CycleLesson | SwitchingLesson | None:
     job, one = window.job, window.job.lanes[lane]
-    if lane in job.halted:
+    if lane in job.halted and one.habits.height:
         return None
     switching = None
     for stretch in past.stretches(window.monitor, job.lanes, lane):
