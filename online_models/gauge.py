@@ -45,7 +45,7 @@ MEMORY = layout(("peaks", "i2", BLOCKS), ("clean_peaks", "i2", BLOCKS))
 
 @part
 def read(gauge: Record, value: float, clean: bool, cooling: int) -> bool:
-    """Takes a value, which teaches if `clean`. Returns whether it is news: far out, and newly so."""
+    """Takes a value, which teaches if `clean`. Returns whether it is newly far out."""
     gauge.value, earlier = value, gauge.peak
     gauge.peak = larger(earlier, value)
     if value > gauge.limit:
@@ -69,7 +69,7 @@ def read(gauge: Record, value: float, clean: bool, cooling: int) -> bool:
 def close_block(gauge: Record, memory: Record, slot: int, slight: float, work: Peaks) -> None:
     """Files the block's peaks under `slot`, and works out afresh what is usual.
 
-    A peak that is only just past the limit, and `slight` on a chart, shows that the limit was tight.
+    A peak that is only just past the limit, and `slight` on a chart, shows a tight limit.
     """
     taught = gauge.values > 0.0 and not gauge.tainted
     if gauge.tainted and gauge.peak < smaller(slight, WORSE * gauge.limit):

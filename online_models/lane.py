@@ -104,18 +104,16 @@ def observe(lane: Record, monitor: Record) -> None:
         blur = BLUR + REPEAT_BLUR * lane.repeating
         cell = scores.rank(lane.scores, clip(lane.error / model.scale, 1e6), blur, not lane.held)
         evidence = statistic.update(lane.statistic, cell)
+        ranges.watch(own, lane.reading, lane.value, lane.error)
         if habits.is_sketchy(lane.habits):
             statistic.restart(lane.statistic, 0)
         elif lane.seen >= WARM_UP:
-            # Ranks cannot tell a large error from a huge one, which needs no more evidence.
-            jumped = own.unlikely < abs(lane.error) < own.gauges[ranges.LEAP].limit
-            lane.evidence = evidence + jumped * monitor.certainty
+            # Ranks cannot tell a large move from a huge one, which needs no more evidence.
+            lane.evidence = evidence + own.startled * monitor.certainty
         lane.scored = True
-        ranges.watch(own, lane.reading, lane.value, lane.error)
         own.passed = own.passed if lane.seen >= WARM_UP else NONE
-    own_habits = lane.habits
-    own_habits.trial_rows -= own_habits.trial_rows > 0
-    if ranges.tick(own, monitor) or own_habits.trial_rows == 1:
+    lane.habits.trial_rows -= lane.habits.trial_rows > 0
+    if ranges.tick(own, monitor) or lane.habits.trial_rows == 1:
         set_limits(lane, monitor)
 
 

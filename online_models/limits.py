@@ -38,7 +38,7 @@ SLOW = 300.0
 # On a fast feed, a wandering lane's limits of level are about doubled at this age.
 EXPLORING_HOURS = 3.0
 # Those of a cycle that is never twice the same are half as wide again at this age.
-EXPLORING_DAYS = 20.0
+EXPLORING_DAYS = 10.0
 # Normal noise seems up to this heavy by chance.
 TAME = 1.15
 # A lane is spiky if its clean leaps pass this share of its extent.
@@ -51,7 +51,7 @@ ROUGH = 7.0
 
 @part
 def set_limits(ranges: Record, monitor: Record, height: float, floor: float, doubt: float) -> None:
-    """`height` is that of the habits, and `floor` a move that means nothing. `doubt` adds margin."""
+    """`height` is that of the habits, `floor` a move that means nothing; `doubt` adds margin."""
     gauges, leap = ranges.gauges, ranges.gauges[LEAP]
     above, below = gauges[ABOVE].typical, gauges[BELOW].typical
     # A lane that keeps to one side of its anchor is on a trend, and has covered only that distance.
@@ -109,7 +109,7 @@ def set_limits(ranges: Record, monitor: Record, height: float, floor: float, dou
         gauges[k].limit = larger(SHORTEST_STUCK, MARGIN * margin * gauges[k].high)
     # Between its spikes, a spiky lane is often still.
     gauges[STILL].limit = larger(gauges[STILL].limit, SHORTEST_STILL) * larger(spiky, 1.0)
-    # Whatever the tails, a reading beyond all that the lane remembers is news, except on fast feeds.
+    # Whatever the tails, a reading beyond all that the lane remembers is news on a slow feed.
     beyond = monitor.strictness * (1.0 + 3.0 * fast**2) * (margin / MARGIN) ** 0.25
     gauges[REACH].limit = larger(beyond * gauges[REACH].record + quantum, ranges.extent)
 
@@ -129,4 +129,4 @@ def allow_for_noise(ranges: Record, deviation: float) -> None:
         rows = BRANCHING ** (k - SHIFT + 1) if k >= SHIFT else RECENT // 2 if k == NOISE else 1
         ranges.gauges[k].limit = larger(ranges.gauges[k].limit, ROUGH * deviation / math.sqrt(rows))
     reach = ranges.gauges[REACH]
-    reach.limit = larger(reach.limit, ranges.extent + ROUGH * deviation)
+    reach.limit = larger(reach.limit, smaller(ROUGH * deviation, TAME * reach.record))

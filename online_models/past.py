@@ -36,9 +36,9 @@ class Stretch:
         return int(self.rows.searchsorted(row - self.width // 2))
 
     def only(self, which: slice | NDArray[np.bool_]) -> "Stretch":
-        columns = self.rows, self.times, self.values, self.offsets, self.cycles, self.weights
-        rows, times, values, offsets, cycles, weights = (column[which] for column in columns)
-        return Stretch(rows, times, values, offsets, cycles, weights, self.width)
+        columns = self.times, self.values, self.offsets, self.cycles, self.weights
+        times, values, offsets, cycles, weights = (column[which] for column in columns)
+        return Stretch(self.rows[which], times, values, offsets, cycles, weights, self.width)
 
     def since(self, row: int) -> "Stretch":
         return self.only(slice(self.place(row), None))
@@ -88,7 +88,7 @@ def covering(monitor: Record, lanes: Records, lane: int, row: int) -> Stretch:
 
 
 def departure(monitor: Record, lanes: Records, lane: int, gauge: int) -> tuple[int, float]:
-    """For a gauge of level that has just passed its limit: where the move was half way, and how far."""
+    """When the move that took a gauge of level past its limit was under way, and its size."""
     own = lanes[lane].ranges
     if gauge in (ABOVE, BELOW):
         start, moved = own.anchor, own.gauges[gauge].value * (1 if gauge == ABOVE else -1)

@@ -29,6 +29,8 @@ RECENT = 16
 COOLING, BURST = 64, 4
 # After a change has been confirmed, a rung's next few means need only be this many typical shifts.
 PRIMED_SHIFTS, PRIMED_MEANS = 5.2, 4
+# On the first few rungs, a shift is startling from so many times its record and its typical size.
+SHORT_RUNGS, RECORD, RECORD_SHIFTS = 3, 1.0, 4.5
 # Readings within this many of the lane's usual steps are nearly equal.
 STILL_STEPS = 1.3
 
@@ -43,6 +45,7 @@ RUNG = layout(
 RANGES = layout(
     ("passed", "i8"),  # the gauge that the newest reading took past its limit
     ("ended", "?"),  # it ended a run of rows that had passed its limit
+    ("startled", "?"),  # it was beyond all chance, though it may not matter
     ("loud", "?"),  # a gauge's alarm is being looked into, so nothing is clean
     ("rough", "?"),  # the lane is noisier than it was, and is judged by its new noise
     ("leaps", "i4"),  # that have been signalled in this burst
@@ -128,6 +131,7 @@ def watch(ranges: Record, reading: float, value: float, error: float) -> None:
     # A lone spike is the first gauge's business. The others see the median of three.
     steady = larger(smaller(older, newer), smaller(larger(older, newer), value))
     leap = gauges[LEAP]
+    ranges.startled = ranges.unlikely < abs(error) < leap.limit
     ranges.leaps *= leap.cooling > 0
     if leap.cooling < COOLING and abs(error) > leap.limit and ranges.leaps < BURST:
         ranges.passed, ranges.leaps = LEAP, ranges.leaps + 1
@@ -185,6 +189,13 @@ def _climb(ranges: Record, mean: float) -> None:
                     one.limit,
                     larger(ranges.least, PRIMED_SHIFTS * larger(one.typical, one.high / 4)),
                 )
+            ranges.startled |= (
+                k < SHORT_RUNGS
+                and shift
+                > larger(RECORD * larger(one.record, one.peak), RECORD_SHIFTS * one.typical)
+                and one.count > RECENT
+                and not one.heat
+            )
             _read(ranges, SHIFT + k, shift, 2)
         rung.primed -= rung.primed > 0
         rung.means = smaller(rung.means + 1.0, RECENT)

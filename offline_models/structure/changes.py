@@ -1,4 +1,4 @@
-"""All the changes in a series: places are proposed, and the weakest dropped until the rest stand."""
+"""All the changes in a series: of the places proposed, the weakest go until the rest stand."""
 
 import math
 from dataclasses import dataclass

@@ -57,7 +57,7 @@ def clean(values: Floats, judges: Judges, thorough: bool, anomaly: Floats | None
 
 def can_filter(residuals: Floats) -> bool:
     noisy = np.count_nonzero(np.abs(residuals) > NEGLIGIBLE)
-    return len(residuals) >= FILTER_ROWS and noisy >= FILTER_VARIETY * len(residuals)
+    return bool(len(residuals) >= FILTER_ROWS and noisy >= FILTER_VARIETY * len(residuals))
 
 
 def standardised(values: Floats) -> tuple[Floats, float, float]:

@@ -34,7 +34,7 @@ TELLING_ROWS = 32
 
 
 class Noise(NamedTuple):
-    """What a longer memory knows of the series. Misfits are factors by which evidence is inflated."""
+    """What a longer memory knows of the series. Its evidence is divided by the misfits."""
 
     rho: float = 0.0
     trend: bool = False

@@ -6,7 +6,7 @@ import numpy as np
 
 from ....online_models.lane import WINDOW
 from ....stream.alerts import Alert
-from ..incidents import episodes, raising, sources, verdicts
+from ..incidents import endings, raising, sources, verdicts
 from ..state.advance import BY_HAND, RUN, TALLY, advance
 from ..state.stream import Interleaving, Stream
 from . import signals
@@ -86,6 +86,6 @@ def _close(mixed: Interleaving, number: int) -> list[Alert]:
     told = (incident for incident in source.troubles.open if incident.revision)
     alerts = [verdicts.retract(source, one, "did nothing unusual after all") for one in told]
     for episode in list(source.troubles.episodes):
-        episodes.end(source, episode, alerts, "is no longer watched on its own")
+        endings.end(source, episode, alerts, "is no longer watched on its own")
     source.store.remove(source.slot)
     return alerts

@@ -37,7 +37,7 @@ def take_baselines(stream: Stream, closed: list[Incident], verdict: Verdict) -> 
         known_regimes.leave(monitors[0], lanes)
     for baseline in verdict.baselines:
         _rebase(stream, baseline)
-    for change, move in ((change, move) for change in verdict.changes for move in change.moves):
+    for change, move in [(found, one) for found in verdict.changes for one in found.moves]:
         one = lanes[move.lane]
         own = one.ranges
         if move.aspect == "spread":

@@ -2,7 +2,7 @@
 
 from ....online_models import alarms
 from ....stream.alerts import Alert
-from ..incidents import episodes, raising, standstills, verdicts
+from ..incidents import endings, raising, standstills, verdicts
 from ..refits import planning
 from ..refits.job import Verdict
 from ..state.stream import Stream
@@ -38,7 +38,7 @@ def conclude(stream: Stream, trigger: Trigger, verdict: Verdict) -> list[Alert]:
         large = all(heights[lane] >= abs(home.away) / 2 for lane, home in episode.homes.items())
         if verdict.clock_changes or (episode.alarms > 1 and large):
             said = "keeps to a habit, which is now allowed for"
-            episodes.end(stream, episode, alerts, said, recovery=True)
+            endings.end(stream, episode, alerts, said, recovery=True)
     if trigger == "schedule":
         retraining.tighten(stream)
         troubles.surveyed = troubles.next_survey = stream.count
@@ -53,7 +53,7 @@ def conclude(stream: Stream, trigger: Trigger, verdict: Verdict) -> list[Alert]:
 
 def review(stream: Stream, alerts: list[Alert]) -> list[Alert]:
     """Adds the ends of any episodes to these alerts, and plans when next to stop and look."""
-    for lane in episodes.review(stream, alerts):
+    for lane in endings.review(stream, alerts):
         retraining.start_afresh(stream, lane)
     retraining.follow_episodes(stream)
     plan(stream)
@@ -64,5 +64,5 @@ def plan(stream: Stream) -> None:
     troubles = stream.troubles
     if not troubles.next_survey:
         planning.schedule_survey(stream, 0)
-    due = min(troubles.next_survey, episodes.next_review(stream) or NEVER)
+    due = min(troubles.next_survey, endings.next_review(stream) or NEVER)
     stream.store.feeds["due"][stream.slot] = NEVER if stream.interleaving else due

@@ -1,18 +1,17 @@
-"""Grades incidents, and joins those of one trouble into an episode with one warning and one end."""
+"""Grades incidents, and joins those of one trouble into an episode with one warning."""
 
 import numpy as np
-from msgspec.structs import replace
 
 from ....offline_models.structure.dependence import middle
 from ....online_models import past, ranges
 from ....online_models.compiled import Record
 from ....online_models.ranges import DAY, LEAP, STUCK
-from ....stream.alerts import SEVERITIES, Alert, Severity
+from ....stream.alerts import SEVERITIES, Severity
 from ..refits import moves
 from ..refits.job import Move
 from ..state.stream import Stream
 from ..state.troubles import Episode, Fault, Home, Incident
-from . import records, wording
+from . import wording
 
 # Faults that begin within this many rows are one. For the second many, a trouble is still
 # unfolding, and other channels' alarms are its sequels.
@@ -25,10 +24,8 @@ CLEARLY = 1.3
 BACK, AS_QUIET = 0.35, 1.5
 # A day or a week is learned once it has been seen twice, which is within this many.
 LEARNING_TURNS = 2.2
-# A new state is the normal one once it has lasted a day and this many rows.
-SETTLING_ROWS = 1024
 
-_STANDSTILLS: set[Fault] = {"stuck", "flat", "cycle", "switching", "missing"}
+STANDSTILLS: set[Fault] = {"stuck", "flat", "cycle", "switching", "missing"}
 
 
 def excess(one: Record, gauge: int) -> float:
@@ -73,7 +70,8 @@ def grade(
     reach = one.ranges.gauges[ranges.REACH]
     furthest = gauge == LEAP and reach.value > reach.limit
     unprecedented = furthest or (gauge < STUCK and own.value > max(own.record, CLEARLY * own.limit))
-    news |= furthest and len(episode.homes) == 1 and incident.severity == "info" and not home.away
+    later = incident.index - home.onset > UNFOLDING or not home.away
+    news |= furthest and later and len(episode.homes) == 1 and incident.severity == "info"
     if news or worse or incident.severity != "info":
         incident.severity = _worst(incident.severity, "critical" if unprecedented else "warning")
         episode.severity = _worst(episode.severity, incident.severity)
@@ -151,70 +149,6 @@ def level_now(stream: Stream, lane: int, rows: int) -> float:
     return middle(values) if len(values) else float(lanes[lane].predictor.level)
 
 
-def review(stream: Stream, alerts: list[Alert]) -> list[int]:
-    """Ends the episodes that are over, on their last record in `alerts` or on a new one.
-
-    Returns the lanes whose new noise or lack of a cycle has lasted, and is now to be learned.
-    """
-    troubles, t, relearn = stream.troubles, float(stream.state.monitors[0].t), []
-    for episode in list(troubles.episodes):
-        for lane, home in episode.homes.items():
-            if "cycle" in home.faults and _is_cycling(stream, lane, home.onset):
-                home.faults.remove("cycle")
-                home.jumped = 0
-            elif home.away and "cycle" not in home.faults and not troubles.open:
-                alerts += _notice_stopped_cycle(stream, episode, lane)
-        if any(incident.episode == episode.id for incident in (*troubles.open, *troubles.lasting)):
-            continue
-        calm = stream.count - episode.latest
-        # A trouble that has come and gone before must stay away for longer.
-        patience = min(ONSET * max(episode.alarms + len(episode.homes) // 2 - 2, 0), 2 * UNFOLDING)
-        if calm >= patience and all(
-            _is_back(stream, *pair, calm) for pair in episode.homes.items()
-        ):
-            for lane, home in episode.homes.items():
-                if home.away:
-                    ranges.move_anchor(stream.state.lanes[lane].ranges, home.anchor, stream.count)
-            end(stream, episode, alerts, "is back to normal", recovery=True)
-        elif calm >= SETTLING_ROWS and (t - episode.latest_t >= DAY or t <= episode.latest_t):
-            relearn += [
-                k
-                for k, home in episode.homes.items()
-                if is_rough(stream.state.lanes[k]) or "cycle" in home.faults
-            ]
-            end(stream, episode, alerts, "has kept to its new state, which now counts as normal")
-    return relearn
-
-
-def end(
-    stream: Stream, episode: Episode, alerts: list[Alert], said: str, recovery: bool = False
-) -> None:
-    stream.troubles.episodes.remove(episode)
-    stream.troubles.recent = [i for i in stream.troubles.recent if i.episode != episode.id]
-    own = [k for k, alert in enumerate(alerts) if alert.episode == episode.id]
-    if not episode.lead.revision:
-        return
-    if own and recovery:
-        last = alerts[own[-1]]
-        subject = last.message.removesuffix(".")
-        message = f"{subject}; it {said}." if last.status != "resolved" else last.message
-    else:
-        own, lead = [len(alerts)], episode.lead
-        lead.said = said
-        alerts.append(last := records.publish(stream, lead))
-        message = last.message
-    evidence = last.evidence | {"episode_severity": episode.severity}
-    alerts[own[-1]] = replace(
-        last, recovery=recovery, ends_episode=True, message=message, evidence=evidence
-    )
-
-
-def next_review(stream: Stream) -> int | None:
-    """Ever more seldom, as an episode lasts."""
-    pauses = (max((stream.count - e.latest) // 8, moves.NEARBY) for e in stream.troubles.episodes)
-    return stream.count + min(pauses) if stream.troubles.episodes else None
-
-
 def _worst(*severities: Severity) -> Severity:
     return max(severities, key=SEVERITIES.index)
 
@@ -256,7 +190,7 @@ def _is_news(
     if (
         home
         and abs(level - home.level) < BACK * abs(one.ranges.anchor - home.anchor)
-        and fault not in _STANDSTILLS
+        and fault not in STANDSTILLS
     ):
         incident.returning = incident.index - episode.latest > UNFOLDING or incident.returning
         return False
@@ -266,7 +200,7 @@ def _is_news(
         return len(episode.homes) == 1
     if abs(incident.index - (home.onset if home else episode.lead.index)) <= ONSET:
         return False
-    if fault in _STANDSTILLS:
+    if fault in STANDSTILLS:
         if home and fault in home.faults and incident.index - episode.latest <= UNFOLDING:
             return False
         others = [
@@ -303,59 +237,4 @@ def _home(stream: Stream, lane: int, gauge: int, onset: int, level: float) -> Ho
         states=(low, high),
         onset=onset,
         rows=max(2 * ranges.rows_behind(gauge), moves.NEARBY),
-    )
-
-
-def _notice_stopped_cycle(stream: Stream, episode: Episode, lane: int) -> list[Alert]:
-    """At first that looks like a step or a drift, until the cycle has been due to move a good way."""
-    _, monitors, lanes, _ = stream.state
-    one, home, lead = lanes[lane], episode.homes[lane], episode.lead
-    if not one.habits.cycle_count or lead.lanes != [lane] or lead.fault in _STANDSTILLS:
-        return []
-    first = home.onset - (stream.count - home.onset) // 2
-    stretch = past.covering(monitors[0], lanes, lane, first)
-    if not any(
-        moves.has_stopped(one, stretch.since(row), home.anchor) for row in (first, home.onset)
-    ):
-        return []
-    home.faults.append("cycle")
-    level = middle(past.recent(monitors[0], lanes, lane).readings[-moves.NEARBY :])
-    lead.kind, lead.fault, lead.said = "change", "cycle", wording.stopped_cycle(level, True)
-    return [records.publish(stream, lead)]
-
-
-def _is_cycling(stream: Stream, lane: int, since: int) -> bool:
-    _, monitors, lanes, _ = stream.state
-    cycle = lanes[lane].habits.cycles[0]
-    first = max(stream.count - int(cycle.rows_per_bin * cycle.bins / 2), since)
-    return moves.follows_cycle(
-        lanes[lane], past.covering(monitors[0], lanes, lane, first).since(since)
-    )
-
-
-def _is_back(stream: Stream, lane: int, home: Home, calm: int) -> bool:
-    _, monitors, lanes, _ = stream.state
-    one, count = lanes[lane], stream.count
-    if one.ranges.gauges[LEAP].cooling or is_rough(one):
-        return False
-    room = max(BACK * abs(home.away), 0.0 if home.away else one.ranges.span / 2)
-    if one.habits.switching:
-        levels = one.predictor.level + one.habits.states["offset"]
-        return bool(np.abs(levels - home.states).max() <= max(room, one.predictor.spread))
-    if one.habits.paused or "cycle" in home.faults:
-        return False
-    if not home.away:
-        return True
-    rows = (
-        count - home.jumped if home.jumped > max(home.onset + 2, count - home.rows) else home.rows
-    )
-    level = level_now(stream, lane, rows)
-    return (
-        min(
-            abs(level - home.level),
-            abs(level - home.anchor)
-            if abs(home.level + home.away - home.anchor) > abs(home.away) / 2
-            else np.inf,
-        )
-        <= room
     )

@@ -204,7 +204,7 @@ def _begin(stream: Stream, lane: int, start: int, leapt: bool) -> Incident:
 
 
 def _describe(stream: Stream, incident: Incident) -> bool:
-    """Puts an open incident into words, unless it is too slight or unsure to tell before its verdict."""
+    """Puts an open incident into words. Returns whether it is worth telling before its verdict."""
     _, monitors, lanes, _ = stream.state
     lane = incident.lanes[0]
     one = lanes[lane]

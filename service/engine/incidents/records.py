@@ -133,7 +133,7 @@ def about_stream(
 
 
 def score(severity: Severity, status: Status, excess: float) -> float:
-    """Within a grade, a tenfold excess over the limit is half way up, and a verdict adds a little."""
+    """Within a grade, ten times the limit is half way up, and a verdict adds a little."""
     least, reach = SCORES[severity]
     size = math.log10(min(max(excess, 1.0), 1e12))
     sure = status in ("confirmed", "resolved")

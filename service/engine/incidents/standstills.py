@@ -165,7 +165,8 @@ def _said(fault: Fault, value: float, usual: float, rows: int, upper: bool) -> s
         case "stuck":
             return f"is stuck at {wording.number(value, 6)}, {so_far}"
         case "switching":
-            return f"has stopped switching: it has stayed {'on' if upper else 'off'}, near {near}, {so_far}"
+            state = "on" if upper else "off"
+            return f"has stopped switching: it has stayed {state}, near {near}, {so_far}"
         case "cycle":
             return f"has stopped its usual cycle: it has stayed near {near} {so_far}"
     return f"has gone flat, as if stuck: it has stayed near {near} {so_far}"

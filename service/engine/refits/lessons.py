@@ -31,7 +31,7 @@ REFITTING_SHARE = 0.5
 LEAST_SHARE = 0.15
 # A cycle whose standard deviation is under this many sizes of the error misleads nobody.
 LEAST_HEIGHT = 0.2
-# Two levels are a cycle only if that explains this share; otherwise the machine keeps its own times.
+# Two levels are a cycle only if that explains this share; else the machine keeps its own times.
 PUNCTUAL = 0.85
 # Switching is a habit after this many turns if it has always gone on, and else after this many.
 FIRST_TURNS, LATER_TURNS = 4, 12

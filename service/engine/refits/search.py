@@ -18,20 +18,24 @@ from .window import Series, Window
 
 # A change may lie this many rows before the online guess, or as many again as the alarm took.
 LEEWAY = 8
-# A change that nothing pointed to was picked from a whole window, so it needs this much more.
+# A change that nothing pointed to was picked from a whole window, so it needs this much more,
+# though in a stream's first rows only the second figure in all.
 SEARCH_COST, YOUNGEST_BAR = 12.0, 14.0
 # It needs this many values after it too, unless it was sudden or no more will come.
 SETTLED = 24
+# Each channel is searched for bends on its own, if there are no more than this many.
 FEW_CHANNELS = 8
 # What is over within half of this many rows is a burst of outliers.
 LASTING = 20
+# In a lane whose tails are this heavy, a level must move by so many times the noise around it, and
+# a spread by this factor.
 BURSTY, STANDING_OUT, NOISY = 1.2, 3.0, 4.0
 # Changes this many rows apart are one change.
 TOGETHER = 5
 # A gradual change stands only if it is this many times the lane's typical shift over such a time.
 UNUSUAL = 3.5
 # A change shows on a chart from this share of the lane's usual leaps.
-VISIBLE = 0.12
+VISIBLE = 0.2
 
 
 def bar(window: Window) -> float:

@@ -83,7 +83,7 @@ class Window:
     def _noise(self, lane: int, stretch: Stretch, cleaned: Cleaned) -> Noise:
         """The online models remember further back, unless the window is all there has been.
 
-        Then they may have taken an early change for wander, as noise that is plain between steps shows.
+        Then they may have taken an early change for wander, if the noise between steps is plain.
         """
         model = self.job.lanes[lane].predictor
         floor = min(float(model.floor) / cleaned.unit, FARTHEST)

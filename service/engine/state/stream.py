@@ -91,7 +91,7 @@ class Stream:
         return f"{self.digest(float(self.store.feeds['first_t'][self.slot]), *parts):016x}"
 
     def public_row(self, row: int) -> int:
-        """A source's rows are numbered as its stream counts them. Older ones than are kept, about."""
+        """A source's row as its stream counts it, or about that if the row is no longer kept."""
         if self.parent_rows is None:
             return row
         oldest = max(self.count - WINDOW, 0)

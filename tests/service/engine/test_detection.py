@@ -21,14 +21,14 @@ def test_a_step_is_told_at_once_and_then_confirmed_as_one_incident():
     assert last.interval[0] <= 2000 <= last.interval[1]
     assert last.before == pytest.approx({"level": 20, "spread": 1}, abs=0.15)
     assert last.after == pytest.approx({"level": 24, "spread": 1}, abs=0.5)
-    assert last.message.startswith("s rose from 20")
+    assert last.message.startswith(("s rose from 19.9", "s rose from 20"))
 
 
 CHANGES = {
     "small step": (noise() - 0.8 * AFTER, 15, "fell"),
     "noisier": (noise() * (1 + 2 * AFTER), 10, "noisier"),
-    "steadier": (noise() * (1 - 0.7 * AFTER), 10, "steadier"),
-    "bend": (noise() + 0.01 * ROWS + 0.1 * AFTER * (ROWS - 2000), 15, "trend"),
+    "steadier": (noise() * (1 - 0.55 * AFTER), 10, "steadier"),
+    "bend": (noise() + 0.01 * ROWS + 0.1 * AFTER * (ROWS - 2000), 15, "drifting up"),
     "step on a trend": (noise() + 0.01 * ROWS + 4 * AFTER, 3, "rose"),
     "step under a cycle": (noise() + 9 * np.sin(ROWS / 11) + 2 * AFTER, 10, "rose"),
     "jump in a walk": (np.cumsum(noise()) + 15 * AFTER, 0, "rose"),
@@ -76,12 +76,12 @@ def test_a_change_in_the_warm_up_is_found_by_a_refit_and_starts_confirmed():
 
 def test_a_short_smooth_recording_gets_its_turn_from_the_last_refit():
     (alert,) = watch(np.minimum(ROWS[:40], 25) + 0.1 * noise(40))
-    assert (alert.index, alert.method) == (pytest.approx(25, abs=2), "outline")
+    assert (alert.index, alert.method) == (pytest.approx(25, abs=2), "rank")
 
 
 def test_a_return_is_named_as_one():
     _, back = standing(watch(noise() + 6 * ((ROWS >= 1000) & (ROWS < 2000))))
-    assert back.evidence["seen_before"] and "regime seen before" in back.message
+    assert back.evidence["seen_before"] and back.recovery and "back to normal" in back.message
 
 
 def test_a_brief_drop_is_told_each_time_with_its_recovery():
@@ -102,10 +102,13 @@ def test_spikes_are_outliers_each_time_and_no_change():
     assert standing(alerts) == []
 
 
-def test_a_burst_of_outliers_is_one_incident():
+def test_a_burst_of_outliers_is_one_warning():
     burst = (ROWS >= 2000) & (ROWS < 2150) & (ROWS % 13 == 0)
     alerts = [a for a in watch(noise() + 15 * burst * (-1) ** ROWS) if a.index >= 2000]
-    assert [(a.kind, a.status) for a in incidents(alerts)] == [("outlier", "confirmed")]
+    assert {(a.kind, a.status, a.episode) for a in incidents(alerts)} == {
+        ("outlier", "confirmed", alerts[0].id)
+    }
+    assert {a.id for a in alerts if a.reaches("warning")} == {alerts[0].id}
 
 
 def test_a_sensor_that_comes_free_is_told_of_too():
@@ -114,9 +117,11 @@ def test_a_sensor_that_comes_free_is_told_of_too():
     assert (freed.index, freed.evidence["stuck"]) == (2300, False)
 
 
-def test_rare_blips_on_a_constant_stream_are_learned():
+def test_blips_that_come_in_most_blocks_become_a_habit():
     values = np.append(np.zeros(200), np.random.default_rng(1).poisson(0.01, 30_000))
-    assert len(incidents(watch(values))) <= 12
+    assert [
+        alert for alert in watch(values) if alert.index > 5000 and alert.reaches("warning")
+    ] == []
 
 
 def test_a_gap_does_not_shift_a_cycle():

@@ -37,7 +37,7 @@ def test_a_gap_in_a_recording_is_the_same_incident_as_a_timer_raises():
 
 def test_a_pause_that_keeps_coming_is_learned():
     t = np.concatenate([86_400 * day + 60 * np.arange(500) for day in range(8)])
-    assert len(standing(watch(noise(4000), t), "silence")) == 3
+    assert [a.severity for a in standing(watch(noise(4000), t), "silence")] == ["warning", "info"]
 
 
 @pytest.mark.parametrize("after, reported", [(10.0, True), ("never", False), ("auto", False)])
@@ -101,5 +101,5 @@ def test_refits_back_off_on_a_quiet_stream_and_never_stop():
     with Engine(Detection(false_alarm_every=1e12), on_refit=refits.append) as engine:
         engine.feed(batch(noise(500_000)))
     pauses = np.diff([refit.end for refit in refits])
-    assert pauses[0] < 500 and 65_000 < pauses[-1] <= 82_000 and refits[-1].end > 418_000
+    assert pauses[0] < 500 and 42_000 < pauses[-1] <= 53_248 and refits[-1].end > 446_000
     assert engine.counters.refits["rank"] == engine.counters.refits["filtering"] == len(refits)

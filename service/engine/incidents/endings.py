@@ -1,0 +1,135 @@
+"""The end of an episode: its lanes are back to what they were, or their new state has lasted."""
+
+import numpy as np
+from msgspec.structs import replace
+
+from ....offline_models.structure.dependence import middle
+from ....online_models import past, ranges
+from ....online_models.ranges import DAY, LEAP
+from ....stream.alerts import Alert
+from ..refits import moves
+from ..state.stream import Stream
+from ..state.troubles import Episode, Home
+from . import records, wording
+from .episodes import BACK, ONSET, STANDSTILLS, UNFOLDING, is_rough, level_now
+
+# A new state is the normal one once it has lasted a day and this many rows.
+SETTLING_ROWS = 1024
+
+
+def review(stream: Stream, alerts: list[Alert]) -> list[int]:
+    """Ends the episodes that are over, on their last record in `alerts` or on a new one.
+
+    Returns the lanes whose new noise or lack of a cycle has lasted, and is now to be learned.
+    """
+    troubles, t, relearn = stream.troubles, float(stream.state.monitors[0].t), []
+    for episode in list(troubles.episodes):
+        for lane, home in episode.homes.items():
+            if "cycle" in home.faults and _is_cycling(stream, lane, home.onset):
+                home.faults.remove("cycle")
+                home.jumped = 0
+            elif home.away and "cycle" not in home.faults and not troubles.open:
+                alerts += _notice_stopped_cycle(stream, episode, lane)
+        if any(incident.episode == episode.id for incident in (*troubles.open, *troubles.lasting)):
+            continue
+        calm = stream.count - episode.latest
+        # A trouble that has come and gone before must stay away for longer.
+        patience = min(ONSET * max(episode.alarms + len(episode.homes) // 2 - 2, 0), 2 * UNFOLDING)
+        if calm >= patience and all(
+            _is_back(stream, *pair, calm) for pair in episode.homes.items()
+        ):
+            for lane, home in episode.homes.items():
+                if home.away:
+                    ranges.move_anchor(stream.state.lanes[lane].ranges, home.anchor, stream.count)
+            end(stream, episode, alerts, "is back to normal", recovery=True)
+        elif calm >= SETTLING_ROWS and (t - episode.latest_t >= DAY or t <= episode.latest_t):
+            relearn += [
+                k
+                for k, home in episode.homes.items()
+                if is_rough(stream.state.lanes[k]) or "cycle" in home.faults
+            ]
+            end(stream, episode, alerts, "has kept to its new state, which now counts as normal")
+    return relearn
+
+
+def end(
+    stream: Stream, episode: Episode, alerts: list[Alert], said: str, recovery: bool = False
+) -> None:
+    stream.troubles.episodes.remove(episode)
+    stream.troubles.recent = [i for i in stream.troubles.recent if i.episode != episode.id]
+    own = [k for k, alert in enumerate(alerts) if alert.episode == episode.id]
+    if not episode.lead.revision:
+        return
+    if own and recovery:
+        last = alerts[own[-1]]
+        subject = last.message.removesuffix(".")
+        message = f"{subject}; it {said}." if last.status != "resolved" else last.message
+    else:
+        own, lead = [len(alerts)], episode.lead
+        lead.said = said
+        alerts.append(last := records.publish(stream, lead))
+        message = last.message
+    evidence = last.evidence | {"episode_severity": episode.severity}
+    alerts[own[-1]] = replace(
+        last, recovery=recovery, ends_episode=True, message=message, evidence=evidence
+    )
+
+
+def next_review(stream: Stream) -> int | None:
+    """Ever more seldom, as an episode lasts."""
+    pauses = (max((stream.count - e.latest) // 8, moves.NEARBY) for e in stream.troubles.episodes)
+    return stream.count + min(pauses) if stream.troubles.episodes else None
+
+
+def _notice_stopped_cycle(stream: Stream, episode: Episode, lane: int) -> list[Alert]:
+    """That looks like a step or a drift until the cycle has been due to move a good way."""
+    _, monitors, lanes, _ = stream.state
+    one, home, lead = lanes[lane], episode.homes[lane], episode.lead
+    if not one.habits.cycle_count or lead.lanes != [lane] or lead.fault in STANDSTILLS:
+        return []
+    first = home.onset - (stream.count - home.onset) // 2
+    stretch = past.covering(monitors[0], lanes, lane, first)
+    if not any(
+        moves.has_stopped(one, stretch.since(row), home.anchor) for row in (first, home.onset)
+    ):
+        return []
+    home.faults.append("cycle")
+    level = middle(past.recent(monitors[0], lanes, lane).readings[-moves.NEARBY :])
+    lead.kind, lead.fault, lead.said = "change", "cycle", wording.stopped_cycle(level, True)
+    return [records.publish(stream, lead)]
+
+
+def _is_cycling(stream: Stream, lane: int, since: int) -> bool:
+    _, monitors, lanes, _ = stream.state
+    cycle = lanes[lane].habits.cycles[0]
+    first = max(stream.count - int(cycle.rows_per_bin * cycle.bins / 2), since)
+    return moves.follows_cycle(
+        lanes[lane], past.covering(monitors[0], lanes, lane, first).since(since)
+    )
+
+
+def _is_back(stream: Stream, lane: int, home: Home, calm: int) -> bool:
+    one, count = stream.state.lanes[lane], stream.count
+    if one.ranges.gauges[LEAP].cooling or is_rough(one):
+        return False
+    room = max(BACK * abs(home.away), 0.0 if home.away else one.ranges.span / 2)
+    if one.habits.switching:
+        levels = one.predictor.level + one.habits.states["offset"]
+        return bool(np.abs(levels - home.states).max() <= max(room, one.predictor.spread))
+    if one.habits.paused or "cycle" in home.faults:
+        return False
+    if not home.away:
+        return True
+    rows = (
+        count - home.jumped if home.jumped > max(home.onset + 2, count - home.rows) else home.rows
+    )
+    level = level_now(stream, lane, rows)
+    return (
+        min(
+            abs(level - home.level),
+            abs(level - home.anchor)
+            if abs(home.level + home.away - home.anchor) > abs(home.away) / 2
+            else np.inf,
+        )
+        <= room
+    )
