@@ -28,6 +28,9 @@ BLUR, REPEAT_BLUR = 0.25, 5.0
 # shorter one adds up to this many times it.
 FEW_INDEPENDENT, MOST_DOUBT = 25.0, 3.0
 
+# The most that a record counts for, so that a very high `false_alarm_every` silences it too.
+STARTLING = 1e7
+
 LANE = layout(
     ("reading", "f8"),
     ("plain", "f8"),  # the reading without the lane's habits
@@ -94,7 +97,8 @@ def observe(lane: Record, monitor: Record) -> None:
     lane.deviation = lane.value - predictor.baseline(model, monitor.clock)
     lane.error = lane.deviation - autoregression.forecast(model.memory)
     weight = lane.habits.weight
-    lane.misses[slot], lane.scales[slot] = lane.error * weight, model.scale * weight
+    lane.misses[slot] = lane.error * weight
+    lane.scales[slot] = smaller(model.scale * weight, 3e38)  # or a float32 would be infinite
     if lane.habits.switching:
         for state in range(2):
             ranges.count(own, SPELL + state, lane.habits.state == state, 1.0)
@@ -109,7 +113,7 @@ def observe(lane: Record, monitor: Record) -> None:
             statistic.restart(lane.statistic, 0)
         elif lane.seen >= WARM_UP:
             # Ranks cannot tell a large move from a huge one, which needs no more evidence.
-            lane.evidence = evidence + own.startled * monitor.certainty
+            lane.evidence = evidence + own.startled * smaller(monitor.certainty, STARTLING)
         lane.scored = True
         own.passed = own.passed if lane.seen >= WARM_UP else NONE
     lane.habits.trial_rows -= lane.habits.trial_rows > 0

@@ -33,6 +33,7 @@ class Standalone:
         self.monitors = training.blank_monitor(false_alarm_every)
         self.lanes = training.blank_lanes(channels)
         self.start = 0  # the first row of the latest alarm
+        self.told = -1  # the row at which a change was last raised
 
     def widen(self, channels: int) -> None:
         extra = training.blank_lanes(channels)[len(self.lanes) :]
@@ -81,7 +82,10 @@ class Standalone:
         self.start = alarms.likeliest_start(monitor, lead) if change else int(monitor.count) - 1
         monitor.held, monitor.leapt = True, not change
         monitor.look = alarms.next_look(monitor, self.start)
-        return change
+        if not change or self.start <= self.told:  # what began before then has been told
+            return False
+        self.told = int(monitor.count) - 1
+        return True
 
     def _settle(self, monitor: Record) -> None:
         lanes, moved = self.lanes, False

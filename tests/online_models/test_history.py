@@ -31,7 +31,7 @@ def test_the_last_ring_holds_the_whole_life_until_that_is_long_enough():
     *_, (width, rows, _, _) = rings(noise(5000))
     assert (width, rows[0]) == (32, 0)
     *_, (width, rows, _, _) = rings(noise(5000), cadence=3600.0)
-    assert width == history.GRAIN
+    assert width * history.CELLS * 1800.0 < history.LONG_ENOUGH <= width * history.CELLS * 3600.0
     assert rows[0] > 0
 
 

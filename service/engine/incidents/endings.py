@@ -15,6 +15,8 @@ from .episodes import BACK, ONSET, STANDSTILLS, UNFOLDING, is_rough, level_now
 
 # A new state is the normal one once it has lasted a day and this many rows.
 SETTLING_ROWS = 1024
+# A level is judged on so many rows that the way back is this many times its noise.
+SURE = 10.0
 
 
 def review(stream: Stream, alerts: list[Alert]) -> list[int]:
@@ -32,7 +34,9 @@ def review(stream: Stream, alerts: list[Alert]) -> list[int]:
                 alerts += _notice_stopped_cycle(stream, episode, lane)
         if any(incident.episode == episode.id for incident in (*troubles.open, *troubles.lasting)):
             continue
-        calm = stream.count - episode.latest
+        lead, calm = episode.lead, stream.count - episode.latest
+        if lead.status == "provisional" and (home := episode.homes.get(lead.lanes[0])):
+            home.away = home.away or lead.moved  # its refit failed, so the first estimate stands
         # A trouble that has come and gone before must stay away for longer.
         patience = min(ONSET * max(episode.alarms + len(episode.homes) // 2 - 2, 0), 2 * UNFOLDING)
         if calm >= patience and all(
@@ -56,6 +60,7 @@ def end(
     stream: Stream, episode: Episode, alerts: list[Alert], said: str, recovery: bool = False
 ) -> None:
     stream.troubles.episodes.remove(episode)
+    stream.troubles.ended = stream.count
     stream.troubles.recent = [i for i in stream.troubles.recent if i.episode != episode.id]
     own = [k for k, alert in enumerate(alerts) if alert.episode == episode.id]
     if not episode.lead.revision:
@@ -120,9 +125,9 @@ def _is_back(stream: Stream, lane: int, home: Home, calm: int) -> bool:
         return False
     if not home.away:
         return True
-    rows = (
-        count - home.jumped if home.jumped > max(home.onset + 2, count - home.rows) else home.rows
-    )
+    needed = int(min(SURE * one.predictor.spread / abs(home.away), ONSET) ** 2)
+    enough = max(home.rows, min(needed, (count - home.onset) // 2))
+    rows = count - home.jumped if home.jumped > max(home.onset + 2, count - enough) else enough
     level = level_now(stream, lane, rows)
     return (
         min(

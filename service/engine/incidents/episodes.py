@@ -54,9 +54,11 @@ def grade(
     news = episode is None or _is_news(stream, episode, incident, lane, gauge, fault, level)
     if episode is None:
         episode = Episode(id=incident.id, lead=incident, latest=0, latest_t=0.0)
+        # A trouble that is back at once comes and goes, and its end has to be waited for.
+        episode.alarms = 2 * (0 < troubles.ended >= incident.index - ONSET)
         troubles.episodes.append(episode)
     if lane not in episode.homes:
-        episode.homes[lane] = _home(stream, lane, gauge, incident.index, level - moved)
+        episode.homes[lane] = _home(stream, lane, gauge, incident, level - moved)
         episode.homes[lane].told = abs(moved)
     home, own = episode.homes[lane], one.ranges.gauges[gauge]
     distance = abs(level - home.level) if moved else 0.0
@@ -221,11 +223,12 @@ def _is_news(
     return not unfolding or (gauge == LEAP and episode.alarms == 1 and bool(home.away))
 
 
-def _home(stream: Stream, lane: int, gauge: int, onset: int, level: float) -> Home:
-    _, monitors, lanes, _ = stream.state
+def _home(stream: Stream, lane: int, gauge: int, incident: Incident, level: float) -> Home:
+    (_, monitors, lanes, _), onset = stream.state, incident.index
     one, stretch = lanes[lane], past.recent(monitors[0], lanes, lane)
     before = stretch.values[: stretch.place(onset)][-4 * moves.NEARBY :]
-    sudden = stream.count - onset <= ONSET and len(before) > 0
+    placed = (incident.status, incident.fault) == ("confirmed", "step")
+    sudden = (placed or stream.count - onset <= ONSET) and len(before) > 0
     low, high = (one.predictor.level + one.habits.states["offset"]).tolist()
     return Home(
         level=middle(before[-moves.NEARBY :])

@@ -243,8 +243,15 @@ def _describe(stream: Stream, incident: Incident) -> bool:
     incident.lanes = list(dict.fromkeys(incident.lanes + lanes_before))
     if incident.revision or incident.gauges:
         return bool(incident.revision or stream.parent is None)
-    return found[0].weight >= BENEFIT_OF_DOUBT * stream.settings.min_change and not awaits_cycle(
-        stream
+    large = found[0].weight >= BENEFIT_OF_DOUBT * stream.settings.min_change
+    return large and not awaits_cycle(stream) and not _is_echo(stream, incident)
+
+
+def _is_echo(stream: Stream, incident: Incident) -> bool:
+    """Whether an alarm points at a change that has been told. Its verdict may still find more."""
+    return any(
+        incident.lanes[0] in told.lanes and abs(told.index - incident.index) <= episodes.ONSET
+        for told in (*stream.troubles.recent, *(e.lead for e in stream.troubles.episodes))
     )
 
 

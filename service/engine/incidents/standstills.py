@@ -4,6 +4,7 @@ A count of rows is a fact that needs no refit, so these incidents start as confi
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -29,14 +30,18 @@ _OVER: dict[Fault, str] = {
 
 
 def update(stream: Stream) -> list[Alert]:
-    own = stream.state.lanes["ranges"][: len(stream.lane_names)]
-    alerts = _ended(stream)
-    for gauge in (STUCK, STILL, BLANK, SPELL, SPELL + 1):
-        beyond = np.flatnonzero(own["gauges"]["heat"][:, gauge] > 0).tolist()
+    return _ended(stream) + begin(stream, range(len(stream.lane_names)))
+
+
+def begin(stream: Stream, among: Sequence[int]) -> list[Alert]:
+    """Tells of those of the lanes that have halted and are not yet known to have."""
+    heat, alerts = stream.state.lanes["ranges"]["gauges"]["heat"], []
+    # Waits between events vary less as they shorten, which is a change of rate and no standstill.
+    for gauge in (STUCK,) if stream.events else (STUCK, STILL, BLANK, SPELL, SPELL + 1):
         told = {
             k for i in stream.troubles.lasting for k, g in i.gauges.items() if g in (gauge, STUCK)
         }
-        if fresh := [lane for lane in beyond if lane not in told]:
+        if fresh := [lane for lane in among if heat[lane, gauge] > 0 and lane not in told]:
             alerts += _begun(stream, fresh, gauge)
     return alerts
 

@@ -131,14 +131,13 @@ def _start_of_repeats(old: Old, lane: int) -> int:
 
 def _begin_standstills(stream: Stream, blamed: list[int]) -> list[Incident]:
     """The engine's own account of these lanes, as `info` that is untold and of no episode."""
-    troubles, passed = stream.troubles, stream.state.lanes["ranges"]["passed"]
+    troubles = stream.troubles
     known, aside = [i.id for i in troubles.lasting], (troubles.open, troubles.episodes)
     troubles.open, troubles.episodes = [], []
     counter = (stream.parent or stream).troubles
     counted = counter.incidents
-    passed[:], passed[blamed] = NONE, STUCK
-    standstills.update(stream)
-    passed[:] = NONE
+    stream.state.lanes["ranges"]["passed"] = NONE
+    standstills.begin(stream, blamed)
     troubles.open, troubles.episodes = aside
     begun = [incident for incident in troubles.lasting if incident.id not in known]
     counter.incidents = counted  # the first release has counted those that it told

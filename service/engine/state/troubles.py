@@ -92,6 +92,7 @@ class Troubles(Struct, kw_only=True):
     surveyed: int = 0  # the count at the last periodic refit
     next_survey: int = 0
     changed: int = 0  # the count at which a change or a habit was last found
+    ended: int = 0  # the count at which an episode last ended
     together: list[list[float]] | None = None
 
     def make_room(self, at: int, count: int) -> None:

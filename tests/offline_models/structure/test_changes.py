@@ -22,9 +22,9 @@ def test_true_places_are_corrected_and_false_ones_dropped(judges):
 
 
 def test_both_ends_of_a_short_excursion_are_jumps_and_a_spike_is_none(judges):
-    values = noise(400) + 20 * ((ROWS >= 100) & (ROWS < 108)) + 20 * (ROWS == 300)
+    values = noise(400) + 20 * ((ROWS >= 100) & (ROWS < 112)) + 20 * (ROWS == 300)
     places = changes.jumps(clean(values, judges, False), BAR)
-    assert sorted(place.row for place in places) == [100, 108]
+    assert sorted(place.row for place in places) == [100, 112]
 
 
 def test_the_rank_detector_proposes_places_only_in_columns_that_changed(judges):

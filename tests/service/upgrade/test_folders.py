@@ -69,7 +69,9 @@ def recovered(tmp_path_factory):
 
 def test_after_a_kill_only_what_was_never_told_is_a_new_warning(recovered):
     log, _ = recovered
-    assert {(r["stream"], r["index"]) for r in new_warnings(log)} == {("unruled", 1600)}
+    first, *graver = new_warnings(log)
+    assert (first["stream"], first["index"]) == ("unruled", 1600)
+    assert {(r["id"], r["severity"]) for r in graver} == {(first["id"], "critical")}
 
 
 def test_after_a_kill_every_incident_gets_its_verdict_in_unbroken_revisions(recovered):
