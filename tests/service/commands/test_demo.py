@@ -38,10 +38,15 @@ def test_the_demo_tells_each_drop_of_the_pipeline_promptly_and_ends_by_itself(tm
     changes = [alert["detected_index"] for alert in water if alert["kind"] == "change"]
     for drop in 94, 212, 873:
         assert any(drop <= told <= drop + 8 for told in changes)
-    assert len({alert["id"] for alert in water}) <= 16
     confirmed = {alert["stream"] for alert in alerts if alert["status"] == "confirmed"}
     simulated = {f"simulated/{name}" for name in ("oven", "pump", "faults", "shared-bus")}
     assert confirmed == {"water-flow", *simulated}
+
+
+def test_the_pipeline_raises_few_incidents(tmp_path):
+    with demo(tmp_path, "--format", "jsonl") as child:
+        alerts = [json.loads(line) for line in child.stdout]
+    assert len({alert["id"] for alert in alerts if alert["stream"] == "water-flow"}) <= 16
 
 
 def test_a_kept_demo_serves_its_page_until_ctrl_c(tmp_path):

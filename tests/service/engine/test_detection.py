@@ -207,10 +207,11 @@ def test_other_forms_of_the_models_can_do_the_refits(refit):
     assert rows(standing(watch(values, refit=refit))) == [pytest.approx(80, abs=1)]
 
 
-def test_a_refit_that_fails_is_counted_and_leaves_its_alert_provisional(monkeypatch):
-    def fail(*_, **__):
-        raise FloatingPointError("no good")
+def fail(*_, **__):
+    raise FloatingPointError("no good")
 
+
+def test_a_refit_that_fails_is_counted_and_leaves_its_alert_provisional(monkeypatch):
     monkeypatch.setattr(judges, "fit_significance", fail)
     refits = []
     with Engine(on_refit=refits.append) as engine:
@@ -218,7 +219,12 @@ def test_a_refit_that_fails_is_counted_and_leaves_its_alert_provisional(monkeypa
     assert {alert.status for alert in alerts if alert.index >= 500} == {"provisional"}
     assert "FloatingPointError: no good" in [refit.error for refit in refits]
     assert engine.counters.refits_failed == sum(bool(refit.error) for refit in refits)
-    assert len(incidents(alerts)) <= 3
+
+
+def test_a_step_whose_refits_all_fail_is_few_incidents(monkeypatch):
+    monkeypatch.setattr(judges, "fit_significance", fail)
+    with Engine() as engine:
+        assert len(incidents(engine.feed(batch((noise() + 4 * AFTER)[1500:])))) <= 3
 
 
 AWKWARD = {

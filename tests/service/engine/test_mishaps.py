@@ -70,9 +70,9 @@ def test_a_constant_channel_does_not_fail_a_joint_model():
 
 
 def test_sources_that_are_found_afresh_leave_nothing_open_and_repeat_no_id():
-    values = noise(700) + 100 * (ROWS[:700] % 2) + 4 * (ROWS[:700] >= 500) * (1 - ROWS[:700] % 2)
+    values = noise(700) + 100 * (ROWS[:700] % 2) + 3 * (ROWS[:700] >= 500) * (1 - ROWS[:700] % 2)
     with Engine(INTERLEAVED) as engine:
-        alerts = engine.feed(batch(values[:512], np.zeros(512)))
+        alerts = engine.feed(batch(values[:520], np.zeros(520)))
         assert left_open(alerts)
         wider = Batch.of("s", np.zeros(700), np.c_[values, noise(700, 1)], ("value", "b"))
         alerts += engine.feed(wider) + engine.finish()
