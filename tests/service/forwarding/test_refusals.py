@@ -114,7 +114,7 @@ def test_a_damaged_alert_costs_only_itself(tmp_path, receiver):
     with closing(sqlite3.connect(daemon.state / "state.db")) as db, db:
         db.execute("UPDATE alerts SET record = x'ff00' WHERE seq BETWEEN 2 AND 1098 OR seq = 1100")
     configure_logs()
-    with daemon, capture_logs() as logs, forwarding(daemon, to(receiver)) as saved:
+    with capture_logs() as logs, daemon, forwarding(daemon, to(receiver)) as saved:
         wait_until(lambda: rows(receiver) == [1, 1099] and saved.place.seq == 1100)
         assert daemon.ask("status")["alerts_damaged"] == 1098
     assert any("damaged alerts, at seq 2, 3" in one.get("reason", "") for one in logs)
