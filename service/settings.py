@@ -42,6 +42,7 @@ class DaemonSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     sources: tuple[str, ...] = ()
     http: str = "127.0.0.1:5558"
     http_hosts: tuple[str, ...] = ()
+    http_controls: bool = False
     state: str = "shiftwatch-state"
     keys: str | None = None
     insecure: bool = False

@@ -30,6 +30,7 @@ class Alert(msgspec.Struct, frozen=True, kw_only=True):
     episode: str = ""
     recovery: bool = False
     ends_episode: bool = False  # by a recovery, a retraction, or a new state that has lasted
+    muted: bool = False  # logged and published, but not forwarded
     index: int
     t: float
     interval: tuple[int, int] | None = None

@@ -38,6 +38,10 @@ def serve(
             show_default="127.0.0.1:5558",
         ),
     ] = None,
+    http_controls: Annotated[
+        bool,
+        typer.Option("--http-controls", help="Let the page acknowledge, mute and reset."),
+    ] = False,
     keys: KeysOption = None,
     insecure: InsecureOption = False,
     config: ConfigOption = None,
@@ -61,6 +65,7 @@ def serve(
 
     options = {"ingest": ingest, "alerts": alerts, "control": control, "state": state}
     options |= {"sources": tuple(source or ()), "http": http, "keys": keys, "insecure": insecure}
+    options |= {"http_controls": http_controls}
     try:
         settings = load_settings(config, false_alarm_every)
         given = {name: value for name, value in options.items() if value}

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Annotated, Any, NamedTuple
 
 import msgspec
@@ -11,6 +12,7 @@ from msgspec import Meta, Raw
 from ...stream import messages
 
 Reply = dict[str, Any]
+Answer = Callable[[Reply], None]
 
 _REQUESTS_A_TURN = 256  # so that a flood of requests cannot starve detection
 _BYTES_A_TURN = 4 << 20
@@ -33,7 +35,7 @@ class Fields(msgspec.Struct):
 
 class Request(NamedTuple):
     fields: Fields
-    sender: list[zmq.Frame]  # the frames that route a reply back
+    answer: Answer
     may_write: bool
 
 
@@ -63,19 +65,23 @@ class Control:
             while frames[-1].more:
                 frames.append(self._socket.recv(copy=False))
             *sender, body = frames
-            try:
-                fields = self._parse(body.bytes)
-            except (msgspec.MsgspecError, ValueError, RecursionError) as error:
-                reason = f"cannot read the request: {messages.explain(error)}"
-                self._reject(reason)
-                self.reply(sender, failure(reason))
-            else:
-                yield Request(fields, sender, self._may_write(body))
+            if request := self.read(
+                body.bytes, partial(self._reply, sender), self._may_write(body)
+            ):
+                yield request
             size += len(body)
             if size >= _BYTES_A_TURN:
                 return
 
-    def reply(self, sender: list[zmq.Frame], reply: Reply) -> None:
+    def read(self, body: bytes, answer: Answer, may_write: bool) -> Request | None:
+        try:
+            return Request(self._parse(body), answer, may_write)
+        except (msgspec.MsgspecError, ValueError, RecursionError) as error:
+            reason = f"cannot read the request: {messages.explain(error)}"
+            self._reject(reason)
+            return answer(failure(reason))
+
+    def _reply(self, sender: list[zmq.Frame], reply: Reply) -> None:
         """Never waits: a client that reads no replies misses them, and asks again."""
         for frame in sender:
             self._socket.send(frame, zmq.SNDMORE)

@@ -18,9 +18,9 @@ from ...stream.state.store import Retention, Store
 from ..logs import LimitedLog
 from ..settings import DAY, MEGABYTE, DaemonSettings
 from .commits import Commits
-from .control import Control, Fields, Reply, Request, failure
+from .control import Answer, Control, Fields, Reply, Request, failure
 from .forwarders import Forwarders
-from .inbox import Inbox
+from .inbox import Delivery, Inbox
 from .intake import Intake
 from .open_files import OpenFiles
 from .outlet import Outlet
@@ -82,9 +82,12 @@ class Hub:
             self.outlet = Outlet(sockets.alerts, self.counters)
             self.commits = Commits(self.store, self.outlet.publish, self.wakeup.ring)
             stack.callback(self.commits.close)
+            self.inbox = Inbox[Delivery](self.wakeup.ring)
+            self.requests = Inbox[bytes](self.wakeup.ring)
+            stack.callback(self.inbox.close)
+            stack.callback(self.requests.close)
             self._resources = stack.pop_all()
         self.endpoints = sockets.endpoints
-        self.inbox = Inbox(self.wakeup.ring)
         self._intake = Intake(self._largest, self._producers, streams, self.counters, self.log)
         self._control = Control(
             sockets.control, self._largest, sockets.may_write, self._intake.reject
@@ -125,6 +128,9 @@ class Hub:
             self.outlet.discard_subscriptions()
         if self._sockets.control in ready:
             for request in self._control.requests():
+                self._dispatch(request)
+        for body, answer in self.requests.take() if self.requests else ():
+            if request := self._control.read(body, answer, may_write=True):
                 self._dispatch(request)
         if self.commits.trouble:
             self._turn_everyone_away(self.commits.trouble)
@@ -200,7 +206,7 @@ class Hub:
         else:
             known = ", ".join(sorted(["ingest", "sync", *self.handlers]))
             reply = failure(f"unknown op {op[:40]!a}; there are {known}")
-        self._control.reply(request.sender, reply)
+        request.answer(reply)
 
     def _read_feeds(self, ready: Container[object]) -> list[Batch]:
         reads = [read(socket) for socket, read in self._feeds.items() if socket in ready]
@@ -220,7 +226,7 @@ class Hub:
                 if len(self._early_syncs) + len(self.syncs) < _MOST_SYNCS:
                     self._early_syncs.append((self._reads + _READS_BEFORE_SYNC, request))
                 else:
-                    self._control.reply(request.sender, failure("too many syncs", retry=True))
+                    request.answer(failure("too many syncs", retry=True))
                 continue
             reply, batch, producers = self._intake.judge(request.fields)
             if batch is not None and producers:
@@ -229,7 +235,7 @@ class Hub:
             if reply["ok"]:
                 self._reply_when_durable(request, reply)
             else:
-                self._control.reply(request.sender, reply)
+                request.answer(reply)
         return batches
 
     def _take_deliveries(self) -> list[Batch]:
@@ -245,15 +251,14 @@ class Hub:
 
     def _turn_everyone_away(self, trouble: str) -> None:
         for request in (*self._waiting, *(sync for _, sync in self._early_syncs), *self.syncs):
-            self._control.reply(request.sender, failure(trouble, retry=True))
+            request.answer(failure(trouble, retry=True))
         self._waiting.clear()
         self._early_syncs.clear()
         self.syncs.clear()
         self._waiting_bytes = 0
 
     def _reply_when_durable(self, request: Request, reply: Reply) -> None:
-        send = partial(self._control.reply, request.sender)
-        self.commits.when_durable(partial(_answer, send, reply))
+        self.commits.when_durable(partial(_answer, request.answer, reply))
 
     def _alerts(self, request: Fields) -> Reply:
         page = self.store.reader.alerts(request.since, min(request.limit, _MOST_ALERTS))
@@ -267,7 +272,7 @@ class Hub:
         }
 
 
-def _answer(send: Callable[[Reply], None], reply: Reply, trouble: str | None) -> None:
+def _answer(send: Answer, reply: Reply, trouble: str | None) -> None:
     send(failure(trouble, retry=True) if trouble else reply)
 
 

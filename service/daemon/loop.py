@@ -3,6 +3,7 @@
 import fnmatch
 import gc
 import heapq
+import json
 import sys
 import threading
 import time
@@ -12,6 +13,8 @@ from concurrent.futures import Future
 from contextlib import ExitStack
 from functools import partial
 from typing import Any, NamedTuple, Self, TypeVar
+
+import msgspec
 
 from ...stream.state.reader import StateReader
 from ..engine import Engine, warm_up
@@ -48,7 +51,7 @@ class Health(NamedTuple):
 class Daemon:
     """Claims the state folder and the sockets when made; `run` does the rest until `stop`.
 
-    `stop`, `call`, `status`, `health`, `reader` and `inbox` are safe to use from any thread.
+    Any thread may use `stop`, `call`, `request`, `status`, `health`, `reader` and `inbox`.
     """
 
     def __init__(self, settings: Settings) -> None:
@@ -107,6 +110,11 @@ class Daemon:
         if self._stopping:
             self._cancel_calls()
         return future
+
+    def request(self, fields: dict[str, Any]) -> Reply:
+        """Waits for the reply that a client with the right to write would get on the socket."""
+        reply = self._hub.requests.deliver(json.dumps(fields).encode())
+        return msgspec.json.decode(msgspec.json.encode(reply))
 
     def status(self) -> Reply:
         """The reply to a `status` request, about a second old at most. Never waits."""
