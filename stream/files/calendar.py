@@ -131,13 +131,17 @@ def read_regular(cells: Sequence[str], day_first: bool | None) -> NDArray[np.int
     """The quick way, for a column of valid times whose times of day all have the same shape."""
     if (ticks := _read_iso(cells)) is not None:
         return ticks
-    clocks = _read_iso(["1970-01-01 " + cell.partition(" ")[2] for cell in cells])
+    parts = " \n ".join(cells).split(" ")
+    if len(parts) != 3 * len(cells) - 1 or parts[2::3].count("\n") != len(cells) - 1:
+        return None
+    clocks = _read_iso(["1970-01-01 " + clock for clock in parts[1::3]])
     if clocks is None:
         return None
     try:
-        return clocks + [_read_date(cell.partition(" ")[0], day_first) for cell in cells]
+        ticks_of = {day: _read_date(day, day_first) for day in set(parts[::3])}
     except ValueError:
         return None
+    return clocks + np.fromiter(map(ticks_of.__getitem__, parts[::3]), np.int64)
 
 
 def _read_iso(cells: Sequence[str]) -> NDArray[np.int64] | None:

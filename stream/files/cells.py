@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from enum import IntEnum
 
 from .calendar import is_clock, is_iso, split_moment
-from .numbers import is_missing, marks_that_fit
+from .numbers import are_plain, is_missing, marks_that_fit
 
 
 class Kind(IntEnum):
@@ -32,6 +32,8 @@ def kind_of(cell: str) -> Kind:
 
 def kind_of_column(cells: Sequence[str]) -> Kind:
     """Words make a column text only if they outdo its values in both number and variety."""
+    if are_plain(cells):
+        return Kind.NUMBER
     counts: Counter[Kind] = Counter()
     varieties: Counter[Kind] = Counter()
     for cell, count in Counter(cells).items():

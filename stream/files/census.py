@@ -5,8 +5,6 @@ An export that is sorted by sensor starts with one name, and a switch may stay o
 
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from itertools import compress, count, islice
-from operator import ne
 
 from .errors import FileError
 from .grid import Block, Row
@@ -45,18 +43,16 @@ class Census:
     def _take(self, block: Block) -> None:
         self.start = self.start if self.rows else block
         self.rows += len(block.lines)
+        first = block.row(0)
         for position, values in self.values.items():
-            cells, turns = block.columns[position], self.turns[position]
-            constant = cells.count(cells[0]) == len(cells)
             if len(values) <= MOST_VALUES:
-                values |= dict.fromkeys(cells[:1] if constant else cells)
-            if len(turns) >= _MOST_TURNS:
+                values |= {cell: None for (cell,) in block.distinct([position])}
+            if len(turns := self.turns[position]) >= _MOST_TURNS:
                 continue
-            if self._last and self._last.cells[position] != cells[0]:
-                turns.append((self._last, block.row(0)))
-            changes = () if constant else compress(count(), map(ne, cells, cells[1:]))
-            turns += [(block.row(n), block.row(n + 1)) for n in islice(changes, _MOST_TURNS)]
-        if len(self._combinations) <= MOST_VALUES:
-            columns = (block.columns[position] for position in self._together)
-            self._combinations.update(zip(*columns, strict=True))
+            if self._last and self._last.cells[position] != first.cells[position]:
+                turns.append((self._last, first))
+            changes = block.changes(position, _MOST_TURNS)
+            turns += [(block.row(n), block.row(n + 1)) for n in changes]
+        if self._together and len(self._combinations) <= MOST_VALUES:
+            self._combinations.update(block.distinct(self._together))
         self._last = block.row(-1)

@@ -3,7 +3,7 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from itertools import chain, islice, pairwise
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ from .cells import Kind, kind_of
 from .errors import FileError
 from .grid import Block, Row, Shape
 from .options import ReadOptions
+from .plain_block import plain_block
 from .text import Text
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
@@ -49,25 +50,10 @@ class Delimited:
             yield splitter.rows(line, piece)
         splitter.finish(peek)
 
-    def never_change(self, cells: Mapping[int, str], shape: Shape) -> bool:
-        """Whether every row plainly has these cells, which is quicker to see than to split them."""
-        sep = re.escape(self._separator)
-        fields = [
-            re.escape(cells[n]) if n in cells else f'[^{sep}"\n]*+' for n in range(shape.width)
-        ]
-        rows = re.compile(rf"(?:{sep.join(fields)}\n)*+")
-        try:
-            return all(
-                rows.fullmatch(piece.split("\n", max(shape.first_line - line, 0))[-1])
-                for line, piece in self._text.pieces(peek=True)
-            )
-        except FileError:
-            return False
-
     def pieces(self, shape: Shape, *, peek: bool) -> Iterator[Block | list[Row]]:
         splitter = _Splitter(self._separator)
         for line, piece in self._text.pieces(peek=peek):
-            yield splitter.plain_block(line, piece, shape) or list(splitter.rows(line, piece))
+            yield splitter.block(line, piece, shape) or list(splitter.rows(line, piece))
         splitter.finish(peek)
 
 
@@ -103,33 +89,32 @@ class _Splitter:
         if self.unfinished and not peek:
             raise FileError("a quote opens here and never closes", self.unfinished_line)
 
-    def plain_block(self, first: int, piece: str, shape: Shape) -> Block | None:
-        """The piece split at one stroke, if every line is one row of the full width."""
+    def block(self, first: int, piece: str, shape: Shape) -> Block | None:
+        """The piece as a whole, if every line is one row of the full width."""
         if first < shape.first_line:
             first, piece = shape.first_line, piece.split("\n", shape.first_line - first)[-1]
-        rows, stride = piece.count("\n"), shape.width + 1
-        if not rows or self.unfinished or _ROW_END in piece:
+        if self.unfinished:
             return None
-        cells = self._cells(piece)
-        if len(cells) != rows * stride or cells[shape.width :: stride].count(_ROW_END) != rows:
-            return None
-        columns = [cells[column::stride] for column in range(shape.width)]
-        if shape.width == 1 and not all(map(str.strip, columns[0])):
-            return None
-        return Block(range(first, first + rows), columns)
+        block = None
+        if self._separator != " " and self._separator.isascii():
+            block = plain_block(first, piece, self._separator, shape.width)
+        block = block or self._quoted_block(first, piece, shape.width)
+        has_blanks = block and shape.width == 1 and not all(map(str.strip, block.columns[0]))
+        return None if has_blanks else block
 
-    def _cells(self, piece: str) -> list[str]:
-        """All the cells in one list, with `_ROW_END` after those of each line."""
-        separator = self._separator
-        if '"' not in piece and separator != " ":
-            return piece.replace("\n", f"{separator}{_ROW_END}{separator}").split(separator)[:-1]
+    def _quoted_block(self, first: int, piece: str, width: int) -> Block | None:
+        separator, rows, stride = self._separator, piece.count("\n"), width + 1
+        if not rows or _ROW_END in piece:
+            return None
         lines = piece.replace("\n", f"{separator}{_ROW_END}\n").split("\n")
+        reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
         try:
-            return list(
-                chain.from_iterable(csv.reader(lines, delimiter=separator, skipinitialspace=True))
-            )
+            cells = list(chain.from_iterable(reader))
         except csv.Error:
-            return []
+            return None
+        if len(cells) != rows * stride or cells[width::stride].count(_ROW_END) != rows:
+            return None
+        return Block(range(first, first + rows), [cells[n::stride] for n in range(width)])
 
 
 def _first_lines(text: Text) -> list[str]:

@@ -1,7 +1,8 @@
 """Cells of text in rows and columns: the form that every kind of table is brought to."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import islice
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from itertools import compress, count, islice
+from operator import ne
 from typing import NamedTuple, Protocol
 
 from .errors import FileError
@@ -27,6 +28,18 @@ class Block(NamedTuple):
     def rows(self) -> Iterator[Row]:
         for line, *cells in zip(self.lines, *self.columns, strict=True):
             yield Row(line, cells)
+
+    def holds_any(self, position: int, words: Collection[str]) -> bool:
+        return not set(words).isdisjoint(self.columns[position])
+
+    def changes(self, position: int, most: int) -> list[int]:
+        """The first rows after which a column's cell changes."""
+        cells = self.columns[position]
+        return list(islice(compress(count(), map(ne, cells, cells[1:])), most))
+
+    def distinct(self, positions: Sequence[int]) -> Iterable[tuple[str, ...]]:
+        """The different combinations in these columns, in the order in which they first come."""
+        return dict.fromkeys(zip(*(self.columns[position] for position in positions), strict=True))
 
     @classmethod
     def of(cls, rows: Sequence[Row]) -> "Block":

@@ -48,6 +48,12 @@ def marks_that_fit(cell: str) -> str:
     return "".join(mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(plain))
 
 
+def are_plain(cells: Sequence[str]) -> bool:
+    """A quick test for the commonest column: numbers, as a program writes them."""
+    values = _converted(cells)
+    return values is not None and bool(np.isfinite(values).any())
+
+
 class Numbers:
     """Reads columns under one decimal mark. `missing` has further words for no value, or "*"."""
 

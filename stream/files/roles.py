@@ -128,7 +128,7 @@ def _look_closely(survey: Survey, options: ReadOptions) -> tuple[list[Column], C
     unsettled = list(filter(contents.is_unsettled, others))
     together = [column.position for column in given + named] if named else []
     positions = [*together, *(column.position for column in recurring + unsettled)]
-    blocks = survey.showing_all_of(named + unsettled) if named or unsettled else [survey.sample]
+    blocks = survey.ahead() if named or unsettled else [survey.sample]
     census = Census(blocks, positions, together)
     settled = contents.settled(others, census, options.missing)
     return sorted(given + settled, key=lambda column: column.position), census

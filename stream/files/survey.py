@@ -7,7 +7,6 @@ from itertools import chain, islice
 
 from .cells import Kind, kind_of, kind_of_column
 from .column import Column
-from .delimited import Delimited
 from .errors import FileError, quoted
 from .footer import MARKERS, Footer
 from .grid import Block, Grid, Row, Shape, is_blank
@@ -40,12 +39,6 @@ class Survey:
         """The data as far as it has arrived."""
         return self._data(self.shape, peek=True)
 
-    def showing_all_of(self, columns: list[Column]) -> Iterable[Block]:
-        """Enough of the data to see every value of these columns."""
-        cells = {column.position: column.sample[0] for column in columns}
-        constant = isinstance(self.grid, Delimited) and self.grid.never_change(cells, self.shape)
-        return [self.sample] if constant else self.ahead()
-
     def read(self, needed: int) -> Iterator[Block]:
         """All the data, whose rows need so many cells at the least."""
         return self._data(self.shape._replace(needed=needed), peek=False)
@@ -53,7 +46,7 @@ class Survey:
     def _data(self, shape: Shape, *, peek: bool) -> Iterator[Block]:
         """Without blank rows, totals, repeats of the header, and the footer."""
         for block in self.footer.left_off(self.grid.pieces(shape, peek=peek), shape):
-            if not self._odd_starts.isdisjoint(block.columns[0]):
+            if block.holds_any(0, self._odd_starts):
                 block = Block.of(list(filter(self._is_data, block.rows())))
             if block.lines:
                 yield block

@@ -59,6 +59,7 @@ class Table:
         self._readings = Readings(roles, self._numbers, self._streams, units)
         headed = {name: survey.header.unit(c.position) for name, c in roles.channels.items()}
         self._headed_units = {name: unit for name, unit in headed.items() if unit}
+        self._streams_with_units = 0
         self._had = np.zeros((0, len(roles.channels)), bool)  # by stream, a reading in each channel
         self._sole_sensors = [
             column
@@ -152,7 +153,7 @@ class Table:
             check_sole_sensor(column, block)
         streams = self._stream_codes(block)
         values = self._readings.read(block, streams)
-        self._keep_units(block, streams)
+        self._keep_units(block)
         events = np.full(size, not roles.channels)
         if roles.event:
             events = np.fromiter(map(is_event, block.columns[roles.event.position]), bool)
@@ -161,18 +162,20 @@ class Table:
         rows = _Rows(streams, events, t, values)
         return rows if roles.channels else _Rows._make(array[events] for array in rows)
 
-    def _keep_units(self, block: Block, streams: NDArray[np.int64]) -> None:
+    def _keep_units(self, block: Block) -> None:
         """Those that the header gives, or a column of units beside the column of values."""
         channels = self._roles.channels
-        for name, unit in self._headed_units.items():
-            for code in set(streams.tolist()) if self._roles.stream else [0]:
-                self._units.keep(self._streams[code], name, unit)
+        for stream in self._streams[self._streams_with_units :]:
+            for name, unit in self._headed_units.items():
+                self._units.keep(stream, name, unit)
+        self._streams_with_units = len(self._streams)
         for column in filter(lambda column: names.is_unit(column.title), self._roles.left_out):
             for name in [n for n in channels if names.is_value(n) or len(channels) == 1][:1]:
-                pairs = zip(streams.tolist(), block.columns[column.position], strict=True)
-                for code, cell in dict.fromkeys(pairs):
+                positions = [one.position for one in (column, *self._roles.stream)]
+                for cell, *labels in block.distinct(positions):
                     if not is_missing(cell):
-                        self._units.keep(self._streams[code], name, names.tidy(cell)[:20])
+                        stream = names.tidy(_joined(labels)) if labels else self._streams[0]
+                        self._units.keep(stream, name, names.tidy(cell)[:20])
 
     def _stream_codes(self, block: Block) -> NDArray[np.int64]:
         """Each row's stream, as a position in `_streams`."""
@@ -181,7 +184,7 @@ class Table:
             return np.zeros(len(block.lines), np.int64)
         cells = parts[0]
         if len(parts) > 1:
-            cells = ["/".join(map(str.strip, row)) for row in zip(*parts, strict=True)]
+            cells = list(map(_joined, zip(*parts, strict=True)))
         known = self._codes_by_cell
         with suppress(KeyError):
             return np.fromiter(map(known.__getitem__, cells), np.int64)
@@ -238,6 +241,10 @@ class Table:
             t[cells.any(axis=1)],
             values[cells],
         )
+
+
+def _joined(labels: Iterable[str]) -> str:
+    return "/".join(map(str.strip, labels))
 
 
 def _checked(name: str, line: int | None) -> str:

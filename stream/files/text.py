@@ -5,6 +5,8 @@ import io
 import re
 from collections.abc import Callable, Iterator
 
+import numpy as np
+
 from .errors import FileError
 from .source import Source
 
@@ -47,10 +49,10 @@ class Text:
             for text in self._decoded(peek):
                 if line == 1 and not rest:
                     text = text.removeprefix("\ufeff")
-                whole, end, rest = (rest + text).rpartition("\n")
-                if end:
-                    yield line, whole + end
-                    line += whole.count("\n") + 1
+                if end := text.rfind("\n") + 1:
+                    yield line, rest + text[:end]
+                    line, rest = line + _line_ends(text), ""
+                rest += text[end:]
                 if len(rest) > MAX_LINE_CHARACTERS:
                     raise FileError(f"the line is over {MAX_LINE_CHARACTERS} characters long", line)
         except UnicodeError as error:
@@ -80,6 +82,12 @@ class Text:
                 self._note("not UTF-8, so read as Windows-1252; --encoding names another")
                 return "cp1252"
         return "utf-8"
+
+
+def _line_ends(text: str) -> int:
+    """Several times as quick as `str.count`."""
+    data = np.frombuffer(text.encode(errors="surrogatepass"), np.uint8)
+    return int(np.count_nonzero(data == ord("\n")))
 
 
 def _marked(start: bytes) -> str | None:
