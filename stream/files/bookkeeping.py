@@ -43,7 +43,9 @@ def is_bookkeeping(
     if names.is_id(column.title):
         return column.is_whole()
     dated = time[0].kind == Kind.DATE or bool(RECENT_EPOCH.fullmatch(time[0].sample[0]))
-    return (dated and date_parts.is_part(column)) or _copies_clock(column, seconds)
+    if dated and (date_parts.is_part(column) or _is_milliseconds(column, time)):
+        return True
+    return _copies_clock(column, seconds)
 
 
 def describes_values(column: Column, values: Column, stream: list[Column]) -> bool:
@@ -98,6 +100,16 @@ def _counts_up(column: Column, stream: list[Column]) -> bool:
 def _is_row_id(column: Column, steps: list[float]) -> bool:
     """An id may skip as many as other feeds of the same database have taken."""
     return names.is_id(column.title) and 0 not in steps
+
+
+def _is_milliseconds(column: Column, time: list[Column]) -> bool:
+    """Under "ms" may be a latency, which is not always 0 and does not order each second's rows."""
+    key = names.key(column.title)
+    if key not in ("ms", "msec", "millitm") or not column.is_whole():
+        return False
+    values, seconds = column.numbers(), row_labels(time, len(column.sample))
+    orders = 2 * len(set(seconds)) <= len(seconds) and direction(values, seconds) == 1
+    return max(values) < 1000 and (key == "millitm" or orders or not any(values))
 
 
 def _copies_clock(column: Column, seconds: Callable[[], NDArray[np.float64] | None]) -> bool:

@@ -28,8 +28,9 @@ ZONES |= {"eest": 3, "jst": 9, "est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst"
 ZONES |= {"mez": 1, "mesz": 2, "msk": 3, "sast": 2, "sgt": 8, "hkt": 8, "kst": 9, "awst": 8}
 ZONES |= {"acst": 9.5, "acdt": 10.5, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13, "hst": -10}
 ZONES |= {"akst": -9, "akdt": -8}
+_FRACTION = r"(?:[.,]|:(?=\d{3}))"  # some instruments put a colon before the milliseconds
 _CLOCK = re.compile(
-    r"(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?\s*(?:([ap])\.?m\.?)?"
+    rf"(\d\d?):(\d\d)(?::(\d\d)(?:{_FRACTION}(\d+))?)?\s*(?:([ap])\.?m\.?)?"
     rf"\s*({'|'.join(ZONES)})?\s*(?:([+-])(\d\d?):?(\d\d)?)?(?:\[[\w/+-]+\])?",
     re.IGNORECASE,
 )
@@ -45,9 +46,11 @@ _DATES = [
         rf"(?P<year>\d{{4}})[-/ ](?P<month>{_MONTH})[-/ ](?P<day>\d\d?)",
     )
 ]
+# Unknown zones too, so that they can be named in an error; but no readings after a space.
+_ZONE_LIKE = r" *(?!.{0,40}(?: \d|\d\.\d))[a-z+-][\w :./+\[\]-]{0,40}"
 _MOMENT = re.compile(
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?(.{6,24}?)(?:(?:T|_|,? +)"
-    r"(\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: *[a-z+-][\w :./+\[\]-]{0,40})?))?",
+    rf"(\d\d?:\d\d(?::\d\d(?:{_FRACTION}\d+)?)?(?:{_ZONE_LIKE})?))?",
     re.IGNORECASE,
 )
 _COMPACT = re.compile(r"(\d{8})[T_ ]?(\d\d)(\d\d)?(\d\d)?(Z?)")
@@ -79,9 +82,12 @@ def has_zone(cell: str) -> bool:
     return bool(clock and (clock[6] or clock[7]))
 
 
-def one_of_each_shape(cells: Sequence[str]) -> list[str]:
-    """Leaves out cells that differ from another only in their digits."""
-    return list({cell.translate(_TO_SHAPE): cell for cell in cells}.values())
+def by_shape(cells: Sequence[str]) -> list[list[str]]:
+    """In groups that differ only in their digits."""
+    groups: dict[str, list[str]] = {}
+    for cell in cells:
+        groups.setdefault(cell.translate(_TO_SHAPE), []).append(cell)
+    return list(groups.values())
 
 
 def day_and_month(cell: str) -> tuple[int, int] | None:
@@ -152,7 +158,7 @@ def _read_iso(cells: Sequence[str]) -> NDArray[np.int64] | None:
     end = iso.end(1)
     try:
         local = np.array([cell[:end] for cell in cells] if iso[2] else cells, "datetime64[us]")
-        zones = [read_clock("00:00" + cell[end:]) for cell in cells] if iso[2] else 0
+        zones = 0 if iso[2] in (None, "Z") else [read_clock("00:00" + c[end:]) for c in cells]
     except ValueError:
         return None
     return None if np.isnat(local).any() else local.astype(np.int64) + zones

@@ -5,6 +5,7 @@ An export that is sorted by sensor starts with one name, and a switch may stay o
 
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from operator import itemgetter
 
 from .errors import FileError
 from .grid import Block, Row
@@ -44,8 +45,15 @@ class Census:
         self.start = self.start if self.rows else block
         self.rows += len(block.lines)
         first = block.row(0)
+        combinations = list(block.distinct(self._together)) if self._together else []
+        if len(self._combinations) <= MOST_VALUES:
+            self._combinations.update(combinations)
         for position, values in self.values.items():
-            if len(values) <= MOST_VALUES:
+            if len(values) <= MOST_VALUES and position in self._together:
+                values |= dict.fromkeys(
+                    map(itemgetter(self._together.index(position)), combinations)
+                )
+            elif len(values) <= MOST_VALUES:
                 values |= {cell: None for (cell,) in block.distinct([position])}
             if len(turns := self.turns[position]) >= _MOST_TURNS:
                 continue
@@ -53,6 +61,4 @@ class Census:
                 turns.append((self._last, first))
             changes = block.changes(position, _MOST_TURNS)
             turns += [(block.row(n), block.row(n + 1)) for n in changes]
-        if self._together and len(self._combinations) <= MOST_VALUES:
-            self._combinations.update(block.distinct(self._together))
         self._last = block.row(-1)

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from itertools import chain, islice, pairwise
 from typing import NamedTuple
 
+from .calendar import by_shape
 from .cells import Kind, kind_of
 from .errors import FileError
 from .grid import Block, Row, Shape
@@ -126,9 +127,11 @@ def _sniff(lines: list[str], options: ReadOptions) -> str:
     """The separator that turns the most text into numbers and times."""
     widest = max(map(len, lines), default=1)
     sample = [line[:SNIFFED_CHARACTERS] for line in lines[-3 - SNIFFED_CHARACTERS // widest :]]
-    scores = {separator: _score(sample, separator) for separator in SEPARATORS}
+    forms = by_shape(sample)
+    scores = {separator: _score(forms, separator) for separator in SEPARATORS}
     best = max(scores, key=lambda s: (_has_header(lines, s, scores[s].width), scores[s].characters))
-    whole = [line for line in sample if kind_of(line) >= Kind.NUMBER]
+    single = {line for alike in forms if kind_of(alike[0]) >= Kind.NUMBER for line in alike}
+    whole = [line for line in sample if line in single]
     if not scores[best].characters:
         return ONE_COLUMN if whole else next((s for s in "\t;," if s in "".join(sample)), ",")
     if sum(len(line) + 1 for line in whole) < scores[best].characters:
@@ -154,12 +157,13 @@ class _Score(NamedTuple):
     characters: int
 
 
-def _score(lines: list[str], separator: str) -> _Score:
+def _score(forms: list[list[str]], separator: str) -> _Score:
     """The width, above one, whose rows have the most characters that become values."""
     by_width: Counter[int] = Counter()
-    for line in lines:
-        if len(cells := _split(line, separator)) > 1:
-            by_width[len(cells)] += sum(len(c) + 1 for c in cells if kind_of(c) >= Kind.NUMBER)
+    for alike in forms:
+        if len(cells := _split(alike[0], separator)) > 1:
+            characters = sum(len(cell) + 1 for cell in cells if kind_of(cell) >= Kind.NUMBER)
+            by_width[len(cells)] += len(alike) * characters
     return _Score(*next(iter((+by_width).most_common(1)), (0, 0)))
 
 

@@ -22,7 +22,7 @@ class Header(NamedTuple):
     """`names` has an empty one for each column without a name; `line` is 0 with no header.
 
     `preamble` is the rows above it and `captions` those between it and the data. `kinds` is what
-    the data mostly holds in each column.
+    the data mostly holds in each column. `usual_width` is the number of cells in most rows.
     """
 
     names: list[str]
@@ -31,6 +31,7 @@ class Header(NamedTuple):
     preamble: Sequence[Row] = ()
     captions: Sequence[Row] = ()
     kinds: Sequence[Kind] = ()
+    usual_width: int | None = None
 
     @property
     def skipped(self) -> list[int]:
@@ -80,7 +81,7 @@ def find_header(rows: Iterator[Row], given_line: int | None) -> Header:
     if len(found) + 1 == width and all(map(_is_row_name, body)):
         found = ["", *found]  # R writes no name above its row names
     kinds = _opening_kinds([row for row in top if row.line >= first], len(found))
-    return Header(found, header.line, first, preamble, captions, kinds)
+    return Header(found, header.line, first, preamble, captions, kinds, width)
 
 
 def _header_at(line: int, rows: Iterator[Row]) -> Header:
@@ -156,6 +157,8 @@ def _likeness_to_header(row: Row, valued: list[int]) -> tuple[int, ...]:
     cells = [cell.strip() for cell in row.cells if cell.strip()]
     wordy = sum(kind_of(cell) == Kind.TEXT for cell in cells) == len(cells)
     of_units = 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in cells) >= len(cells)
+    known = list(filter(units.is_unit, cells))
+    of_units |= len(set(known)) < len(known)  # names do not repeat
     # Many units are also short names, so these count for less. The first columns may be a date's.
     last = cells[len(cells) // 2 :][-max(len(cells) - 5, 1) :]
     ends_in_units = all(map(_is_unit, last)) or 2 * sum(map(_is_unit, cells)) > len(cells)

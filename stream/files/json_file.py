@@ -19,7 +19,7 @@ from .column import Column, direction, row_labels
 from .errors import FileError, listed, quoted
 from .grid import Block, Row
 from .json_documents import documents
-from .json_records import Bases, Record, find_key, records
+from .json_records import Bases, Record, find_key, records, with_first_labels
 from .loose_json import LooseJson, Message, NoReadings, to_batch
 from .options import ReadOptions
 from .survey import SAMPLE_ROWS
@@ -197,7 +197,7 @@ def _records_of(value: object, is_listed: bool, line: int, bases: Bases) -> Iter
     if isinstance(value, list) and not all(isinstance(entry, dict) for entry in value):
         raise FileError("a list in a list names no fields; each record has to be an object", line)
     try:
-        for entry in value if isinstance(value, list) else [value]:
+        for entry in with_first_labels(value) if isinstance(value, list) else [value]:
             yield from records(bases.applied(entry) if is_listed else entry, listed=is_listed)
     except (ValueError, RecursionError) as error:
         raise FileError(explain(error), line) from None

@@ -7,14 +7,14 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from . import names, quality
+from . import names, quality, zones
 
 # From the likeliest to be the time, down. A bad value under one of the first is an error.
 CLOCKS = ("t", "time", "timestamp", "ts")
 _MORE_CLOCKS = (
     *("datetime", "date", "dt", "epoch", "unixtime", "unixtimestamp", "utc", "tst", "clock"),
     *("sourcetimestamp", "eventtime", "measuredat", "recordedat", "observedat", "receivedat"),
-    *("localtime", "zeit", "datum"),
+    *("localtime", "timeinseconds", "zeit", "datum"),
 )
 # In a nested object these are about that object, such as the device or its firmware.
 _OUTER_CLOCKS = ("lastchanged", "lastupdated", "createdat", "lastseen")
@@ -22,6 +22,7 @@ _CLOCKS = CLOCKS + _MORE_CLOCKS + _OUTER_CLOCKS
 _COUNTERS = re.compile(
     r"seq(uence)?(no|nr|num|number)?|fcnt(up)?|(msg|message|packet|frame)(no|num|count|counter)"
 )
+_TRANSPORT = ("qos", "retain", "payloadlen", "fport", "offsetinnanos")
 # Digits in quotes under such a key are a name, not a reading.
 _IDENTIFYING = re.compile(
     r"(id|name|no|nr|number|serial|sn|version|ver|rev|revision|build|fw|sw|hw|firmware|software"
@@ -37,6 +38,7 @@ class Keys(NamedTuple):
     readings: tuple[str, ...]
     quality: dict[str, str]
     unit: dict[str, str]
+    zones: tuple[str, ...]
 
 
 @lru_cache(256)
@@ -48,17 +50,21 @@ def sort_keys(keys: tuple[str, ...]) -> Keys:
     )
     values = {_branch(key): key for key in reversed(keys) if names.is_value(leaf(key))}
     values |= {"": "value"} if "value" in keys else {}
-    beside = [(values[_branch(key)], key) for key in keys if _branch(key) in values]
-    marks = {value: key for value, key in beside if _marks_quality(key, value)}
+    # Home Assistant keeps what it knows of a state among its attributes.
+    branches = {key: _branch(key).removesuffix("attributes").rstrip(".") for key in keys}
+    beside = [(values[branch], key) for key, branch in branches.items() if branch in values]
+    marking = [(value, key) for value, key in beside if _marks_quality(key, value)]
+    marks = dict(sorted(marking, key=lambda pair: quality.can_say_bad(leaf(pair[1]))))
     units = {value: key for value, key in beside if names.is_unit(leaf(key)) and leaf(key) != "u"}
-    taken = set(marks.values())
+    zoned = tuple(key for key in keys if zones.is_zone_title(leaf(key)))
+    taken = {key for _, key in marking}
     radio = {"id", "model"} <= set(keys)  # whose `channel` tells transmitters apart
     readings = [
         key
         for key in keys
         if key not in taken and not _is_bookkeeping(leaf(key)) and not (radio and key == "channel")
     ]
-    return Keys(tuple(clocks), tuple(readings), marks, units)
+    return Keys(tuple(clocks), tuple(readings), marks, units, zoned)
 
 
 def leaf(key: str) -> str:
@@ -94,4 +100,6 @@ def _is_bookkeeping(name: str) -> bool:
     counts = names.is_uptime(name) or bool(_COUNTERS.fullmatch(names.key(name)))
     is_clock = names.key(name) in ("timestamp", "time", "epoch", "unixtime", "clock")
     # "Id" alone may be a motor's current.
-    return counts or is_clock or (names.is_id(name) and name != "Id")
+    return (
+        counts or is_clock or names.key(name) in _TRANSPORT or (names.is_id(name) and name != "Id")
+    )

@@ -1,11 +1,14 @@
 """A JSON document as flat records: one for a device's object, and one for each tag of a list."""
 
+import json
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import lru_cache
 from itertools import chain
 from typing import Any, NamedTuple
 
 from . import json_keys, names, quality
+from .json_tables import with_rows_named
 
 Fields = dict[str, Any]
 
@@ -74,11 +77,18 @@ def records(entry: Any, *, listed: bool = False) -> Iterator[Record]:
         record = _tagged(entry, {})
         yield record if listed else record._replace(tag="")
         return
-    fields = _flat(entry)
+    fields = _flat(_unwrapped(entry))
     if list in map(type, fields.values()):
-        yield from _with_lists(fields)
+        yield from _with_lists(with_rows_named(fields))
     else:
         yield Record(fields)
+
+
+def with_first_labels(entries: list[Fields]) -> list[Fields]:
+    """A series may name its sensor in its first entry only, as Home Assistant's history does."""
+    labels = {k: v for first in entries[:1] for k, v in first.items() if _labels(k, v)}
+    later = (key for entry in entries[1:] for key in entry)
+    return [labels | entry for entry in entries] if labels.keys().isdisjoint(later) else entries
 
 
 def records_of_list(entries: list[Any]) -> Iterator[Record]:
@@ -101,6 +111,14 @@ def find_key(keys: tuple[str, ...], wanted: str) -> str:
     return next(iter(same or [k for k in keys if json_keys.leaf(k).casefold() == folded]), wanted)
 
 
+def _unwrapped(entry: Fields) -> Fields:
+    """A log of MQTT messages has each payload as text."""
+    if "topic" in entry and type(payload := entry.get("payload")) is str:
+        with suppress(ValueError):
+            return entry | {"payload": json.loads(payload)}
+    return entry
+
+
 def _flat(entry: Fields) -> Fields:
     """A message's `values` stays an object of its own."""
     if type(values := entry.get("values")) is not dict:
@@ -113,7 +131,9 @@ def _dotted(entry: Fields, prefix: str = "") -> Fields:
     for key, value in entry.items():
         if len(key := prefix + key) > _LONGEST_KEY:
             raise ValueError(f"a key has over {_LONGEST_KEY} characters, with those that it is in")
-        if type(value) is dict:
+        if type(value) is dict and value.get("IsSystem") is True:  # PI's form of a status word
+            fields[key] = str(value.get("Name"))
+        elif type(value) is dict:
             fields |= _dotted(value, f"{key}.")
         else:
             fields[key] = value
@@ -133,10 +153,11 @@ def _with_lists(fields: Fields) -> Iterator[Record]:
     if Record(own).is_message:
         yield Record(own)
         return
+    about = [key for key in keys.zones if type(own[key]) is str] + list(keys.clocks)
     shared = {
         key: value
         for key, value in own.items()
-        if type(value) is not list and (key in keys.clocks or _labels(key, value))
+        if type(value) is not list and (key in about or _labels(key, value))
     }
     if times := next((key for key in keys.clocks if type(own[key]) is list), None):
         yield from _rows_of_columns(own, times, shared)
@@ -144,10 +165,13 @@ def _with_lists(fields: Fields) -> Iterator[Record]:
     numbers = [key for key in keys.readings if type(own[key]) in (int, float, bool)]
     numbers = [key for key in numbers if key not in keys.clocks]
     is_wrapper = not any("." not in k and names.key(k) not in _ABOUT_THE_LIST for k in numbers)
+    nested = [key for key in lists if _holds_series(lists[key][0]) and not keys.clocks]
     of_tags = [key for key in lists if _are_tags(lists[key][0], timed=bool(keys.clocks))]
+    of_tags = [key for key in of_tags if key not in nested]
     for key in of_tags:
         yield from (_tagged(entry, shared) for entry in lists[key])
-    series = [key for key in lists if key not in of_tags and _has_clock(_flat(lists[key][0]))]
+    timed = [key for key in lists if key not in of_tags and _has_clock(_flat(lists[key][0]))]
+    series = list(dict.fromkeys(timed + nested))
     if series and is_wrapper and not (keys.clocks and numbers):
         for key in series:
             name = names.tidy(key) if len(series) > 1 else ""
@@ -157,9 +181,18 @@ def _with_lists(fields: Fields) -> Iterator[Record]:
         yield Record(own)
 
 
+def _holds_series(entry: Fields) -> bool:
+    """Whether it has timed records in a list, however deep, and no reading of its own."""
+    if Record(fields := with_rows_named(_flat(entry))).is_message:
+        return False
+    firsts = (v[0] for v in fields.values() if type(v) is list and v and type(v[0]) is dict)
+    return any(_has_clock(_flat(first)) or _holds_series(first) for first in firsts)
+
+
 def _labels(key: str, value: object) -> bool:
     name = json_keys.leaf(key)
     named = names.names_sensor(name) or names.may_name_sensor(name) or key == "stream"
+    named = named or key.startswith(("tags.", "metric.", "labels."))
     return named and (type(value) is str or names.is_id(name))
 
 
@@ -199,8 +232,8 @@ def _tagged(entry: Fields, shared: Fields) -> Record:
         tag = _tag_keys(tuple(entry))
     renamed = {tag.value: "value", tag.quality: "quality", "u": "unit"} if tag.value else {}
     own = {renamed.get(key, key): value for key, value in entry.items() if key != tag.name}
-    name = names.tidy(str(entry.get(tag.name, "")))
-    return Record(_inheriting(_flat(own), shared), name)
+    name = entry.get(tag.name)
+    return Record(_inheriting(_flat(own), shared), "" if name is None else names.tidy(str(name)))
 
 
 def _inheriting(fields: Fields, shared: Fields) -> Fields:

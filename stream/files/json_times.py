@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from datetime import tzinfo
 from typing import Any
 from zoneinfo import ZoneInfo
 
 from .. import messages
 from . import calendar, json_keys, names, zones
-from .errors import quoted
+from .errors import FileError, quoted
 from .json_records import Record
 from .options import ReadOptions
 from .times import in_seconds, order_unknown, unit_by_size
@@ -49,9 +50,9 @@ class RecordTimes:
 
     def read(self, record: Record, key: str, clocks: Sequence[str]) -> float | list[Any] | None:
         """Raises ValueError with the cause. A time of day counts only beside a date."""
-        value = record.fields.get(key)
+        value, zone = record.fields.get(key), self._zone or self._own_zone(record)
         if isinstance(value, list):
-            return [self._one(entry, key) for entry in value]
+            return [self._one(entry, key, zone) for entry in value]
         if value is None or (isinstance(value, str) and calendar.is_clock(value)):
             return None
         if isinstance(value, str) and ":" not in value and len(clocks) > 1:
@@ -59,19 +60,26 @@ class RecordTimes:
             clock = next((v for v in others if isinstance(v, str) and calendar.is_clock(v)), "")
             value = f"{value} {clock}".strip()
         if not self._arriving or key.casefold() in json_keys.CLOCKS:
-            return self._one(value, key)
+            return self._one(value, key, zone)
         with suppress(ValueError):
             date_alone = isinstance(value, str) and (calendar.split_moment(value) or ())[1:] == (
                 "",
             )
-            return None if date_alone else self._one(value, key)
+            return None if date_alone else self._one(value, key, zone)
         return None
 
-    def _one(self, value: object, key: str) -> float:
+    def _own_zone(self, record: Record) -> tzinfo | None:
+        for key in json_keys.sort_keys(tuple(record.fields)).zones:
+            with suppress(FileError):  # for a name that several zones share
+                if isinstance(name := record.fields[key], str) and (zone := zones.named_in(name)):
+                    return zone
+        return None
+
+    def _one(self, value: object, key: str, zone: tzinfo | None) -> float:
         if isinstance(value, str):
             compact = len(value) in (8, 14) and calendar.split_moment(value)
             if compact or not value.replace(".", "", 1).isdecimal():
-                return self._from_text(value, key)
+                return self._from_text(value, key, zone)
         elif isinstance(value, bool) or not isinstance(value, int | float):
             raise ValueError(f"the time in {quoted(key)} is neither a number nor text")
         t = float(value)
@@ -79,14 +87,14 @@ class RecordTimes:
             raise ValueError(f"the time in {quoted(key)} is out of range")
         return float(in_seconds(t, self._unit or names.time_unit(key) or unit_by_size(t)))
 
-    def _from_text(self, text: str, key: str) -> float:
+    def _from_text(self, text: str, key: str, zone: tzinfo | None) -> float:
         try:
             t = messages.seconds(text)
         except ValueError:
             t = self._from_calendar(text.strip(), key)
-        if self._zone is None or calendar.has_zone(text):
+        if zone is None or calendar.has_zone(text):
             return t
-        first, second = (t - offset for offset in zones.offsets(t, self._zone))
+        first, second = (t - offset for offset in zones.offsets(t, zone))
         # In the hour that occurs twice, a step back of over half an hour starts its second time.
         self._last = second if first + 1800 < self._last <= second + 1800 else first
         return self._last

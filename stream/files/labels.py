@@ -1,7 +1,7 @@
 """Finding the columns of a long table that say which sensor each row is from."""
 
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -95,11 +95,12 @@ def hint(name: str) -> str:
     return f"{quoted(name)} looks like an id; for a stream each, add --stream-column {quoted(name)}"
 
 
-def lookalikes(streams: Sequence[str]) -> tuple[str, str] | None:
+def lookalikes(streams: Iterable[str]) -> tuple[str, str] | None:
     """Two names that differ only in case, width or a closing full stop, as by a slip."""
     seen: dict[str, str] = {}
     for name in streams:
-        first = seen.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)
+        folded = unicodedata.normalize("NFKC", name).casefold().replace("./", "/")
+        first = seen.setdefault(folded.strip(" ."), name)
         if first != name:
             return first, name
     return None

@@ -22,6 +22,7 @@ _UNIT_WORDS = {
 }
 _SUFFIX = re.compile(
     rf"\s*[(\[].*[)\]]$|(?<=.)[\s_/]+({'|'.join(_UNIT_WORDS.values())}|utc|gmt|local)$"
+    r"|(?<=.)[\s_,]+(utc|gmt) ?[-+][\d:]+$"
 )
 _INDEX = re.compile(r"|unnamed: \d+|index|idx|row|record|#|no\.?|nr\.?|__index_level_\d+__")
 _IDENTITY = re.compile(
@@ -33,6 +34,7 @@ _SENSOR = re.compile(
     r"|signal|variable|var|parameter|param|metric|measure|measurement|field|series|topic|feed|item"
     r"|(data)?point|element|equipment|instrument|statistic|thing|gerät|messstelle|capteur)"
     r"(s?id|name|no|nr|number|path|key|code|type|eui|sn|serial|label)?|tags|friendlyname|mac"
+    r"|propertyalias"
 )
 _PLACE_OR_KIND = re.compile(
     r"(site|location|room|zone|area|place|instance|model|type|key|n|address)(name|code)?|name"
@@ -43,7 +45,10 @@ _VALUE = re.compile(
 )
 _ABOUT_A_VALUE = re.compile(
     r"lat(itude)?|lon(gitude)?|lng|ele(v|vation)?|alt(itude)?|ns|ms|table|.*rowcount|version"
+    r"|.*resolution|numericid"
 )
+_UNIT = re.compile(r"u|uom|(eng|engineering)?units?(ofmeasure(ment)?|abbreviation)?|einheit")
+_REMARK = re.compile(r"(comment|remark|note|annotation|marker)s?|serial(no|number)?")
 _TIME_WORDS = {
     *("time", "timestamp", "stamp", "ts", "date", "datetime", "epoch", "unix", "unixtime", "clock"),
     *("utc", "gmt", "at", "elapsed", "julian", "jd", "mjd", "ticks", "seconds", "secs", "rtc"),
@@ -91,6 +96,7 @@ def hints_at_time(name: str) -> bool:
     return key(name).endswith(("time", "timestamp", "date", "datum")) or key(name) in (
         "sec",
         "seconds",
+        "xvalue",
     )
 
 
@@ -138,7 +144,11 @@ def describes_value(name: str) -> bool:
 
 
 def is_unit(name: str) -> bool:
-    return key(name) in ("u", "unit", "units", "uom", "unitofmeasurement", "engunits", "einheit")
+    return bool(_UNIT.fullmatch(key(name)))
+
+
+def is_remark(name: str) -> bool:
+    return bool(_REMARK.fullmatch(key(name)))
 
 
 def is_index(name: str) -> bool:

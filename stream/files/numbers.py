@@ -128,6 +128,8 @@ def _tidied(cell: str) -> str:
         cell = unicodedata.normalize("NFKC", cell.replace("²", "^").replace("³", "^"))
         cell = cell.replace("\N{MINUS SIGN}", "-")
     cell = cell.strip()
+    if cell.startswith(("+ ", "- ")):  # instruments keep the sign in a place of its own
+        cell = cell[0] + cell[1:].lstrip()
     if cell.endswith((")", "-")) and (negative := _NEGATIVE.fullmatch(cell)):
         return f"-{negative[1] or negative[2]}"
     return cell

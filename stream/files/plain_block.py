@@ -29,38 +29,34 @@ def plain_block(first_line: int, piece: str, separator: str, width: int) -> "Pla
     rows = int(np.count_nonzero(is_line_end))
     if not rows or len(ends) != rows * width or not is_line_end[ends[width - 1 :: width]].all():
         return None
-    starts = np.concatenate([[0], ends[:-1] + 1])
     if '"' in piece:
+        starts = np.concatenate([[0], ends[:-1] + 1])
         opening = data[starts]
         quoted = (opening == _QUOTE) & (data[ends - 1] == _QUOTE) & (ends - starts > 1)
         if 2 * np.count_nonzero(quoted) != np.count_nonzero(data == _QUOTE) or _SPACE in opening:
             return None
-        starts, ends = starts + quoted, ends - quoted
-    lines = range(first_line, first_line + rows)
-    return PlainBlock(lines, text, separator, starts.reshape(rows, -1), ends.reshape(rows, -1))
+        text, ends = text.translate(None, b'"'), ends - 2 * quoted.cumsum()
+    return PlainBlock(range(first_line, first_line + rows), text, separator, ends.reshape(rows, -1))
 
 
 class PlainBlock(Block):
-    """`starts` and `ends` have each cell's place in `text`, by row and column."""
+    """`ends` has the place in `text` at which each cell ends, by row and column."""
 
-    def __new__(
-        cls, lines: range, text: bytes, separator: str, starts: _Places, ends: _Places
-    ) -> Self:
-        return super().__new__(cls, lines, _Columns(text, separator, starts.shape[1]))
+    def __new__(cls, lines: range, text: bytes, separator: str, ends: _Places) -> Self:
+        return super().__new__(cls, lines, _Columns(text, separator, ends.shape[1]))
 
-    def __init__(
-        self, lines: range, text: bytes, separator: str, starts: _Places, ends: _Places
-    ) -> None:
-        self._text, self._separator, self._starts, self._ends = text, separator, starts, ends
+    def __init__(self, lines: range, text: bytes, separator: str, ends: _Places) -> None:
+        self._text, self._separator, self._ends = text, separator, ends
         self._hashed: dict[int, NDArray[np.uint64]] = {}
 
     def row(self, index: int) -> Row:
-        line = self._text[self._starts[index, 0] : self._ends[index, -1]]
+        end = self._ends[index, -1]
+        line = self._text[self._text.rfind(b"\n", 0, end) + 1 : end]
         return Row(self.lines[index], _split(line, self._separator))
 
     def holds_any(self, position: int, words: Collection[str]) -> bool:
         data = np.frombuffer(self._text, np.uint8)
-        starts, ends = self._starts[:, position], self._ends[:, position]
+        starts, ends = self._places(position)
         # Few cells have both the first and the last letter of any of the words.
         edges = np.zeros((256, 256), bool)
         for word in filter(None, map(str.encode, words)):
@@ -77,15 +73,21 @@ class PlainBlock(Block):
         hashes = self._hashes(positions[0])
         for position in positions[1:]:
             hashes = _mixed(hashes) + self._hashes(position)
-        changed = np.concatenate([[0], np.flatnonzero(hashes[1:] != hashes[:-1]) + 1])
+        changed = _run_starts(hashes)
         order = np.argsort(hashes[changed])
-        ordered = hashes[changed[order]]
-        groups = np.concatenate([[0], np.flatnonzero(ordered[1:] != ordered[:-1]) + 1])
+        groups = _run_starts(hashes[changed[order]])
         firsts = changed[np.sort(np.minimum.reduceat(order, groups))]
         return zip(*(self._cells(position, firsts) for position in positions), strict=True)
 
+    def _places(self, position: int) -> tuple[_Places, _Places]:
+        """Where each of a column's cells starts, and where it ends."""
+        before = self._ends[:, position - 1]
+        return (before if position else np.concatenate([[-1], before[:-1]])) + 1, self._ends[
+            :, position
+        ]
+
     def _cells(self, position: int, rows: _Places) -> list[str]:
-        starts, ends = self._starts[rows, position].tolist(), self._ends[rows, position].tolist()
+        starts, ends = (places[rows].tolist() for places in self._places(position))
         cells = map(self._text.__getitem__, map(slice, starts, ends))
         return _split(b"\n".join(cells), self._separator)
 
@@ -95,13 +97,15 @@ class PlainBlock(Block):
         return self._hashed[position]
 
     def _hash(self, position: int) -> NDArray[np.uint64]:
-        starts = self._starts[:, position]
-        sizes = self._ends[:, position] - starts
+        starts, ends = self._places(position)
+        sizes = ends - starts
         if (longest := sizes.max()) > _LONGEST_HASHED:
             return np.fromiter(map(hash, self.columns[position]), np.int64).view(np.uint64)
+        if longest == sizes.min():  # as in most columns of words, and then one mask serves
+            sizes = sizes[:1]
         hashes = sizes.astype(np.uint64)
-        for offset in range(0, longest, _WORD):
-            word = self._words[starts + offset] & _MASKS.take(sizes - offset, mode="clip")
+        for offset in range(0, longest or 1, _WORD):
+            word = self._words[offset:][starts] & _MASKS.take(sizes - offset, mode="clip")
             hashes = _mixed(hashes) + word
         return hashes
 
@@ -131,8 +135,11 @@ class _Columns(Sequence[Sequence[str]]):
 
 
 def _split(text: bytes, separator: str) -> list[str]:
-    text = text.translate(None, b'"') if b'"' in text else text
     return text.decode(errors="surrogatepass").replace("\n", separator).split(separator)
+
+
+def _run_starts(hashes: NDArray[np.uint64]) -> _Places:
+    return np.concatenate([[0], np.flatnonzero(hashes[1:] != hashes[:-1]) + 1])
 
 
 def _mixed(hashes: NDArray[np.uint64]) -> NDArray[np.uint64]:

@@ -14,11 +14,14 @@ _TITLE = (
     r"(code|flag|detail|status|id)?"
 )
 # These are about a reading only beside a column that is plainly the reading.
-_VAGUE_TITLE = r"q|qf|status(code)?|[qms]?flags?|cd|code|questionable|substituted|annotated|isgood"
+_VAGUE_TITLE = (
+    r"q|qf|q?status(code)?|[qms]?flags?|cd|code|questionable|substituted|annotated|isgood"
+)
 _PLAINLY = re.compile(rf"(?!quality$|qual$){_TITLE}")
 _ANY = re.compile(f"{_TITLE}|{_VAGUE_TITLE}")
 _VERDICT = re.compile(r"(good|bad|uncertain|suspect|questionable|(in)?valid).*")
-_SAYS_VALID = re.compile(r"q|isgood|quality|valid(ity)?")
+_SAYS_VALID = re.compile(r"q|(is)?good|quality|valid(ity)?")
+_CODE = re.compile(r"(\d{1,11})([.,]0+)?")  # a data frame adds the point if any is missing
 # In classic OPC, 192 is good and codes below 64 are bad. Elsewhere 0 is often good.
 OPC_GOOD, _OPC_UNCERTAIN = 192, 64
 
@@ -32,13 +35,18 @@ class Quality(NamedTuple):
 
 
 def is_title(title: str) -> bool:
-    return bool(_ANY.fullmatch(names.key(title)))
+    return bool(_ANY.fullmatch(key := names.key(title))) or key == "good"
+
+
+def can_say_bad(title: str) -> bool:
+    """A flag such as "Substituted" is about quality too, but condemns no reading."""
+    return names.key(title) not in ("questionable", "substituted", "annotated")
 
 
 def is_bad(title: str, cell: str, *, is_opc: bool) -> bool:
     word, key = folded(cell), names.key(title)
-    if word.isdecimal() and len(word) < 12:
-        return int(word) < _OPC_UNCERTAIN if is_opc else int(word) == 0 and key.startswith("valid")
+    if (code := _code(word)) is not None:
+        return code < _OPC_UNCERTAIN if is_opc else code == 0 and key.startswith("valid")
     denied = word in ("false", "no") and bool(_SAYS_VALID.fullmatch(key))
     return denied or word.startswith(("bad", "invalid"))
 
@@ -63,8 +71,12 @@ def find_quality(columns: Sequence[Column]) -> list[Quality]:
         of = owners[column.position] or [c for c in columns if c.position not in taken]
         if repeated and not owners[column.position]:  # each follows its own reading
             of = [c for c in of if c.position < column.position][-1:]
-        qualities.append(Quality(column, of, str(OPC_GOOD) in column.filled()))
+        qualities.append(Quality(column, of, OPC_GOOD in map(_code, column.filled())))
     return qualities
+
+
+def _code(cell: str) -> int | None:
+    return int(whole[1]) if (whole := _CODE.fullmatch(cell)) else None
 
 
 def _owner(column: Column, by_key: dict[str, Column]) -> list[Column]:
@@ -81,14 +93,14 @@ def _owner(column: Column, by_key: dict[str, Column]) -> list[Column]:
 
 def _stands_alone(column: Column, values: list[str]) -> bool:
     key = names.key(column.title)
-    if not _ANY.fullmatch(key):
-        return False
+    if not _ANY.fullmatch(key):  # numbers under "good" count parts
+        return key == "good" and bool(column.states and values)
     # Beside a meter's "v", numbers under "q" are its reactive power.
     has_value = any(len(title) > 1 or column.states for title in values)
     if _PLAINLY.fullmatch(key) or (has_value and not (key == "status" and column.states)):
         return _is_coded(column)
     cells = column.filled()
-    return _are_verdicts(cells) or 2 * cells.count(str(OPC_GOOD)) > len(cells)
+    return _are_verdicts(cells) or 2 * [*map(_code, cells)].count(OPC_GOOD) > len(cells)
 
 
 def _is_coded(column: Column) -> bool:

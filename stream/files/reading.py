@@ -12,11 +12,12 @@ from ..clocks import RowClock, Stamp
 from . import export
 from .annotated import Annotated, is_annotated
 from .delimited import Delimited
-from .errors import FileError
-from .grid import Grid
+from .errors import FileError, quoted
+from .grid import Block, Grid
 from .json_documents import documents, is_json
 from .json_file import JsonFile
 from .json_lines import holds_messages, read_messages
+from .labels import lookalikes
 from .line_file import is_line_protocol, read_lines
 from .loose_json import LooseJson
 from .names import tidy
@@ -86,7 +87,13 @@ class Recording:
         for position, path in enumerate(self.paths):
             self.file = position
             with _blamed(path), open_source(path, self._advance) as source:
-                yield from self._read(source)
+                streams = set[str]()
+                for batch in self._read(source):
+                    streams.update(batch.streams)
+                    yield batch
+            if alike := lookalikes(sorted(streams)):
+                both = " and ".join(map(quoted, alike))
+                self._tell(f"warning: {both} look alike, but are two streams")
 
     def _advance(self, size: int) -> None:
         self.bytes_read += size
@@ -140,12 +147,16 @@ class Recording:
         return Annotated(grid, self._name) if not by_hand and is_annotated(grid) else grid
 
     def _read_table(self, survey: Survey) -> Iterator[Batch]:
+        titles = [name.casefold() for name in survey.header.names]
         if not survey.sample.lines:
             self._tell("no rows of data")
-        elif survey.header.names == export.HEADER:
+        elif set(export.HEADER) <= set(titles):
             self._tell("a shiftwatch export")
-            numbers = Numbers(survey.decimal_mark(survey.columns()[2::2]), self._options.missing)
-            yield from export.read(survey.read(3), numbers)
+            places = list(map(titles.index, export.HEADER))
+            columns = survey.columns()
+            mark = survey.decimal_mark([columns[place] for place in places[2::2]])
+            blocks = (_in_order(block, places) for block in survey.read(1 + max(places[:3])))
+            yield from export.read(blocks, Numbers(mark, self._options.missing))
         else:
             table = Table(survey, self._name, self._options, self._counted, self.units)
             yield from table.batches(self._tell)
@@ -172,6 +183,14 @@ def _blamed(path: str) -> Iterator[None]:
         raise FileError(error.cause, error.line, _shown(path)) from None
     except OSError as error:
         raise FileError(error.strerror or str(error), None, _shown(path)) from None
+
+
+def _in_order(block: Block, places: list[int]) -> Block:
+    """An export's columns as they were before a spreadsheet or an editor moved or padded them."""
+    observation, stream, t, channel, value = (block.columns[place] for place in places)
+    # A name's own leading space has an apostrophe before it.
+    stream, channel = ([c.strip() if c[:1] == " " else c for c in x] for x in (stream, channel))
+    return Block(block.lines, [observation, stream, t, channel, value])
 
 
 def _has_begun(text: Text, options: ReadOptions) -> bool:

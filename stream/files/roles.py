@@ -58,6 +58,7 @@ def assign_roles(survey: Survey, options: ReadOptions) -> Roles:
     free = without(columns, _select(columns, options.ignore_columns))
     chosen = [column for column in chosen if column in free]
     free = [column for column in free if column.title or column.kind != Kind.MISSING]
+    free = without(free, _optional_remarks(columns, survey.header.usual_width))
     stream = _choose(columns, options.stream_columns, lambda: _named(free, "stream"))
     chosen, free = without(chosen, stream), without(free, stream)
     sensors = stream + [
@@ -132,6 +133,11 @@ def _look_closely(survey: Survey, options: ReadOptions) -> tuple[list[Column], C
     census = Census(blocks, positions, together)
     settled = contents.settled(others, census, options.missing)
     return sorted(given + settled, key=lambda column: column.position), census
+
+
+def _optional_remarks(columns: list[Column], usual_width: int | None) -> list[Column]:
+    """Last columns for which most rows have no cell at all, not even an empty one."""
+    return [c for c in columns[usual_width or len(columns) :] if names.is_remark(c.title)]
 
 
 def _choose(

@@ -45,11 +45,20 @@ class Survey:
 
     def _data(self, shape: Shape, *, peek: bool) -> Iterator[Block]:
         """Without blank rows, totals, repeats of the header, and the footer."""
-        for block in self.footer.left_off(self.grid.pieces(shape, peek=peek), shape):
-            if block.holds_any(0, self._odd_starts):
-                block = Block.of(list(filter(self._is_data, block.rows())))
+        blocks = self.footer.left_off(self.grid.pieces(shape, peek=peek), shape)
+        held: list[Row] = []  # a total, if nothing follows it
+        named = set[str]()
+        for block in blocks:
+            if held or block.holds_any(0, self._odd_starts):
+                rows, held = [*held, *filter(self._is_data, block.rows())], []
+                named |= self._summaries.intersection(row.cells[0] for row in rows[:-1])
+                if rows and rows[-1].cells[0] not in named and self._may_be_total(rows[-1]):
+                    held = [rows.pop()]
+                block = Block.of(rows)
             if block.lines:
                 yield block
+        for row in held:
+            self._skip_total(row)
 
     def columns(self) -> list[Column]:
         titled = zip(self.header.names, self.sample.columns, strict=True)
@@ -106,13 +115,24 @@ class Survey:
         if first not in self._odd_starts:
             return True
         may_be_name = self._options.stream_columns or self.header.names[0].casefold() == "stream"
-        dated = Kind.DATE in map(kind_of, row.cells)
-        if first in self._summaries and not ((may_be_name or dated) and all(row.cells[:2])):
-            self.summary_lines = sorted({*self.summary_lines[:9], row.line})
+        if first in self._summaries and not (
+            (may_be_name or _is_dated(row)) and all(row.cells[:2])
+        ):
+            self._skip_total(row)
             return False
         if is_blank(row):
             return len(row.cells) == 1  # a lone pair of quotes is a missing value
         return first not in ("```", *MARKERS) and list(map(tidy, row.cells)) != self.header.names
+
+    def _may_be_total(self, row: Row) -> bool:
+        return row.cells[0] in self._summaries and not (self.grid.live or _is_dated(row))
+
+    def _skip_total(self, row: Row) -> None:
+        self.summary_lines = sorted({*self.summary_lines[:9], row.line})
+
+
+def _is_dated(row: Row) -> bool:
+    return Kind.DATE in map(kind_of, row.cells)
 
 
 def _with_marks(block: Block, positions: list[int]) -> Iterator[tuple[int, str]]:

@@ -15,7 +15,7 @@ from ..messages import check_name
 from . import names, words
 from .errors import FileError, listed, quoted
 from .grid import Block
-from .labels import check_sole_sensor, hint, is_sole_sensor, likely_label, lookalikes
+from .labels import check_sole_sensor, hint, is_sole_sensor, likely_label
 from .numbers import Numbers, is_missing
 from .options import ReadOptions
 from .readings import Readings
@@ -93,8 +93,6 @@ class Table:
             raise FileError(
                 "no sensor has a number or a state; if each row is an event, say --events"
             )
-        if alike := lookalikes(self._streams):
-            note(f"warning: {' and '.join(map(quoted, alike))} look alike, but are two streams")
         if tally.facts() != told:
             note(self._description(tally.facts()))
         if survey.summary_lines:
@@ -217,7 +215,7 @@ class Table:
             return self._sparse_batch(codes, lengths, t, rows.values[order])
         present = [not of_events.all(), of_events.any()]
         layouts = list(compress([tuple(self._roles.channels), EVENTS], present))
-        values = rows.values[order[~rows.is_event[order]]].ravel()
+        values = rows.values.take(order[~rows.is_event[order]], axis=0).ravel()
         return Batch(streams, layouts, of_events * (len(layouts) - 1), lengths, t, values)
 
     def _sparse_batch(

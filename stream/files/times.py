@@ -62,7 +62,8 @@ class Times:
         guessed_seconds = self._unit == "s" and not options.time_unit
         self._may_be_days = guessed_seconds and bool(_EXCEL_DAY.fullmatch(sample[0]))
         self._day_first = options.day_first
-        forms = [] if self._unit not in (None, "excel") else calendar.one_of_each_shape(sample)
+        shapes = calendar.by_shape(sample) if self._unit in (None, "excel") else []
+        forms = [alike[-1] for alike in shapes]
         if self._day_first is None and not self._unit and any(map(calendar.day_and_month, forms)):
             self._day_first = self._find_order(ahead())
         self._naive = self._unit in (None, "excel") and not any(map(calendar.has_zone, forms))

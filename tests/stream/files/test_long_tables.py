@@ -180,3 +180,31 @@ def test_a_second_sensor_in_a_live_pipe_is_never_merged(stdin):
     stdin.write(b"1,b,2.5\n")
     with pytest.raises(FileError, match=r"line 3: .* say --stream-column 'sensor'"):
         next(batches)
+
+
+@pytest.mark.parametrize(
+    ("file", "line"), [("a.jsonl", '{"stream":"%s/x","value":1}\n'), ("a.lp", "%s,k=x v=1\n")]
+)
+def test_the_warning_of_lookalikes_is_for_every_format(read, file, line):
+    read(line % "a" + line % "A.", file)
+    assert "'A./x' and 'a/x' look alike" in read.notes
+
+
+def test_a_total_under_a_stream_column_is_no_stream_unless_it_has_other_rows(read):
+    table = "stream,t,value\na,1,2\nb,1,3\n"
+    assert list(read(table + "Total,2,5\n")) == ["a", "b"]
+    assert "skipped totals on line 4" in read.notes
+    assert len(read(table + "Total,1,5\nTotal,2,6\n")["Total"]) == 2
+    assert list(read(table + "Total,1,5\nc,1,6\n")) == ["a", "b", "Total", "c"]
+
+
+@pytest.mark.parametrize(
+    "export",
+    [
+        "Observation,Stream,T,Channel,Value\n1,a,5,x,1\n1,a,5,y,2\n",
+        "value,channel,t,stream,observation,note\n1,x,5,a,1,hello\n2,y,5,a,1,\n",
+        "observation, stream, t, channel, value\n1, a, 5, x, 1\n1, a, 5, y, 2\n",
+    ],
+)
+def test_an_edited_export_is_not_taken_for_a_long_table(read, export):
+    assert read(export) == {"a": [(5, {"x": 1, "y": 2})]}
