@@ -54,13 +54,17 @@ def describes_values(column: Column, values: Column, stream: list[Column]) -> bo
         return column.position != values.position and names.describes_value(column.title)
     if not stream:
         return False
-    if names.key(column.title).endswith("value") and column.sample == values.sample:
-        return column.position > values.position
+    if names.key(column.title).endswith("value") and _same_numbers(column, values):
+        return True
     labels = row_labels(stream, len(column.sample))
     fixed = len(set(zip(labels, column.sample, strict=True))) == len(set(labels))
     return names.describes_value(column.title) and (
         fixed or names.key(column.title) in ("ns", "ms")
     )
+
+
+def _same_numbers(column: Column, other: Column) -> bool:
+    return np.array_equal(column.numbers(), other.numbers(), equal_nan=True)
 
 
 def _numbers_rows(column: Column, stream: list[Column], alone: bool) -> bool:

@@ -19,7 +19,7 @@ from .column import Column, direction, row_labels
 from .errors import FileError, listed, quoted
 from .grid import Block, Row
 from .json_documents import documents
-from .json_records import Bases, Record, find_key, records, with_first_labels
+from .json_records import Bases, Record, as_label, find_key, records, with_first_labels
 from .loose_json import LooseJson, Message, NoReadings, to_batch
 from .options import ReadOptions
 from .survey import SAMPLE_ROWS
@@ -102,7 +102,9 @@ class JsonFile:
         rows = []
         for line, record in numbered:
             cells = [record.tag, _own_stream(record), self._time_cell(record)]
-            rows.append(Row(line, cells + [str(record.fields.get(key, "")) for key in self._keys]))
+            rows.append(
+                Row(line, cells + [as_label(record.fields.get(key, "")) for key in self._keys])
+            )
         return Block.of(rows)
 
     def _time_cell(self, record: Record) -> str:
@@ -150,6 +152,7 @@ class JsonFile:
         blocks = map(self._surveyed, self._records(peek=True))
         census = Census(blocks, [_TAG, *(column.position for column in fields)], named)
         time = [columns[_TIME]] if all(columns[_TIME].sample) else []
+        fields.sort(key=lambda column: _preference(column, self._key_of(column)))
         found = labels.find_labels(fields, [columns[_TAG]], time, census, _seconds)
         return list(map(self._key_of, found))
 
@@ -220,7 +223,16 @@ def _may_label(key: str, value: object) -> bool:
         return not (names.is_value(name) or names.is_unit(name)) and (
             is_word or json_keys.identifies(key)
         )
-    return type(value) is int and (names.names_sensor(name) or names.may_name_sensor(name))
+    whole = type(value) is int or (
+        type(value) is float and value.is_integer() and names.is_id(name)
+    )
+    return whole and (names.names_sensor(name) or names.may_name_sensor(name))
+
+
+def _preference(column: Column, key: str) -> tuple[bool, int, bool, str]:
+    """Among keys that tell the same devices apart; the order of an object's keys means nothing."""
+    plain = names.key(key).endswith(("id", "name"))
+    return not names.names_sensor(column.title), key.count("."), not plain, key
 
 
 def _names_device(column: Column, *, radio: bool) -> bool:

@@ -57,7 +57,7 @@ def sort_keys(keys: tuple[str, ...]) -> Keys:
     marks = dict(sorted(marking, key=lambda pair: quality.can_say_bad(leaf(pair[1]))))
     units = {value: key for value, key in beside if names.is_unit(leaf(key)) and leaf(key) != "u"}
     zoned = tuple(key for key in keys if zones.is_zone_title(leaf(key)))
-    taken = {key for _, key in marking}
+    taken = {key for _, key in marking} | {key for key in zoned if "offset" in key.casefold()}
     radio = {"id", "model"} <= set(keys)  # whose `channel` tells transmitters apart
     readings = [
         key

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from . import json_keys, names, quality
 from .json_tables import with_rows_named
+from .numbers import marks_that_fit
 
 Fields = dict[str, Any]
 
@@ -37,7 +38,12 @@ class Record(NamedTuple):
     def label(self, field: str) -> str:
         """What it says under a key, which may be in another case or nested; or nothing."""
         value = self.fields.get(find_key(tuple(self.fields), field))
-        return names.tidy(str(value)) if type(value) in (str, int, float) else ""
+        return as_label(value) if type(value) in (str, int, float) else ""
+
+
+def as_label(value: object) -> str:
+    """An id is the same with the point that a data frame adds."""
+    return names.tidy(str(int(value) if type(value) is float and value.is_integer() else value))
 
 
 class _Tag(NamedTuple):
@@ -162,7 +168,7 @@ def _with_lists(fields: Fields) -> Iterator[Record]:
     if times := next((key for key in keys.clocks if type(own[key]) is list), None):
         yield from _rows_of_columns(own, times, shared)
         return
-    numbers = [key for key in keys.readings if type(own[key]) in (int, float, bool)]
+    numbers = [key for key in keys.readings if _is_number(key, own[key])]
     numbers = [key for key in numbers if key not in keys.clocks]
     is_wrapper = not any("." not in k and names.key(k) not in _ABOUT_THE_LIST for k in numbers)
     nested = [key for key in lists if _holds_series(lists[key][0]) and not keys.clocks]
@@ -179,6 +185,12 @@ def _with_lists(fields: Fields) -> Iterator[Record]:
                 yield Record(_inheriting(inner, shared), "/".join(filter(None, [name, tag])))
     elif numbers or not of_tags:
         yield Record(own)
+
+
+def _is_number(key: str, value: object) -> bool:
+    if type(value) is str:
+        return bool(marks_that_fit(value)) and not json_keys.identifies(key)
+    return type(value) in (int, float, bool)
 
 
 def _holds_series(entry: Fields) -> bool:
@@ -233,7 +245,7 @@ def _tagged(entry: Fields, shared: Fields) -> Record:
     renamed = {tag.value: "value", tag.quality: "quality", "u": "unit"} if tag.value else {}
     own = {renamed.get(key, key): value for key, value in entry.items() if key != tag.name}
     name = entry.get(tag.name)
-    return Record(_inheriting(_flat(own), shared), "" if name is None else names.tidy(str(name)))
+    return Record(_inheriting(_flat(own), shared), "" if name is None else as_label(name))
 
 
 def _inheriting(fields: Fields, shared: Fields) -> Fields:

@@ -9,6 +9,7 @@ TIME_NAMES = (
     *("timestamp", "datetime", "time", "t", "ts", "date", "epoch", "epochtime", "unix", "unixtime"),
     *("unixtimestamp", "eventtime", "localtime", "utc", "createdat", "elapsed", "elapsedtime"),
     *("zeitstempel", "zeit", "uhrzeit", "datum", "horodatage", "temps", "fecha", "tiempo", "year"),
+    "sourcetimestamp",
 )
 
 _UNIT_WORDS = {
@@ -45,7 +46,7 @@ _VALUE = re.compile(
 )
 _ABOUT_A_VALUE = re.compile(
     r"lat(itude)?|lon(gitude)?|lng|ele(v|vation)?|alt(itude)?|ns|ms|table|.*rowcount|version"
-    r"|.*resolution|numericid"
+    r"|.*resolution|numericid|.*tagkey"
 )
 _UNIT = re.compile(r"u|uom|(eng|engineering)?units?(ofmeasure(ment)?|abbreviation)?|einheit")
 _REMARK = re.compile(r"(comment|remark|note|annotation|marker)s?|serial(no|number)?")
@@ -82,7 +83,8 @@ def words(name: str) -> list[str]:
 
 @lru_cache(256)
 def time_unit(name: str) -> str | None:
-    suffix = _SUFFIX.search(name[:100].lower())
+    # "Every 10 min" says how often, and not in what.
+    suffix = _SUFFIX.search(name[:100].lower().partition(" every ")[0])
     word = suffix[0].strip(" _/()[]") if suffix else ""
     return next((unit for unit, spelt in _UNIT_WORDS.items() if re.fullmatch(spelt, word)), None)
 

@@ -31,7 +31,7 @@ def find_time(columns: list[Column], stream: list[Column]) -> list[Column]:
     headless = not any(column.title for column in columns)
     if headless or _is_epoch(columns[0]):
         hinted.append(columns[0])
-    hinted += [c for c in columns if names.mentions_time(c.title) and _is_epoch(c)]
+    hinted += [c for c in columns if names.mentions_time(c.title) and _could_be_dates(c)]
     hinted = [column for column in hinted if not names.is_uptime(column.title)] + hinted
     return [column for column in hinted if is_ordered(column, stream)][:1]
 
@@ -66,6 +66,15 @@ def _has_whole_time(named: list[Column], date: list[Column], columns: list[Colum
 
 def _is_epoch(column: Column) -> bool:
     return all(map(RECENT_EPOCH.fullmatch, column.sample))
+
+
+def _could_be_dates(column: Column) -> bool:
+    """Whether it is epoch times, however they are grouped, or a spreadsheet's days with times."""
+    if column.kind != Kind.NUMBER:
+        return False
+    values = column.numbers()
+    days = all(3e4 < day < 6e4 for day in values) and any(round(day, 4) != day for day in values)
+    return days or all(RECENT_EPOCH.fullmatch(f"{value:.0f}") for value in values)
 
 
 def _time_rank(column: Column) -> int:

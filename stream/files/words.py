@@ -1,6 +1,7 @@
 """Words where a reading should be: states, which are 1 and 0, and reasons why there is none."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping
 
@@ -33,7 +34,8 @@ _MOST_COUNTED = 100  # different words
 
 
 def folded(word: str) -> str:
-    return word.strip().casefold()
+    word = word if word.isascii() else unicodedata.normalize("NFKC", word)
+    return word.strip().casefold().removesuffix(".")
 
 
 def says_no_reading(word: str) -> bool:

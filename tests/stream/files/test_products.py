@@ -136,3 +136,48 @@ def test_a_zone_beside_local_times_in_json(read):
 def test_a_tag_without_a_name_is_the_files(read):
     payload = {"values": [{"id": None, "v": 1, "q": True, "t": T0}]}
     assert list(read(json.dumps(payload), "pump.json")) == ["pump"]
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        'heat,last_updated_ts\n1,"1,710,324,000.0"\n2,"1,710,324,060.0"\n',
+        "heat,Timestamp for sample every 1 min\n1,45364.4166666667\n2,45364.4173611111\n",
+        f"heat,ServerTimestamp,SourceTimestamp\n1,{ISO[T1]},{ISO[T0]}\n2,{ISO[T0]},{ISO[T1]}\n",
+    ],
+)
+def test_the_time_under_an_exporters_own_heading(read, table):
+    assert read(table) == {"pump": [(T0, {"heat": 1}), (T1, {"heat": 2})]}
+
+
+def test_a_copy_of_the_value_is_left_out_wherever_it_stands(read):
+    found = read("vValue,tag,t,Value\n1.50,a,0,1.5\n2,b,0,2\n3,a,1,3\n4,b,1,4\n")
+    assert found["a"] == [(0, {"value": 1.5}), (1, {"value": 3})]
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        lambda n, t: {"device_id": f"p{n}", "dev_eui": f"AB{n}"},
+        lambda n, t: {"dev_eui": f"AB{n}", "device_id": f"p{n}"},
+        lambda n, t: {"name": " heat " if (n, t) == (1, T0) else "heat", "room": f"p{n}"},
+    ],
+)
+def test_devices_are_named_alike_however_the_json_was_written(read, names):
+    records = [{"time": t, "heat": 1.5} | names(n, t) for t in ISO for n in (1, 2)]
+    assert list(read(json.dumps(records), "pump.json")) == ["p1", "p2"]
+
+
+def test_an_id_with_a_point_still_names_a_device(read):
+    records = [{"time": t, "id": n, "heat": 1.5} for t in ISO for n in (1.0, 2.0)]
+    assert list(read(json.dumps(records), "pump.json")) == ["1", "2"]
+
+
+@pytest.mark.parametrize("slip", ["CYCLIC.", "\uff23YCLIC"])
+def test_a_slip_in_a_constant_word_is_no_second_state(read, slip):
+    assert read.channels(f"t,heat,mode\n0,1,{slip}\n1,2,CYCLIC\n2,3,CYCLIC\n") == ["heat"]
+
+
+def test_a_reading_in_quotes_is_not_given_up_for_a_list_of_receivers(read):
+    uplink = {"time": T0, "data": {"heat": "1.5"}, "rx": [{"time": T0, "rssi": "-80"}]}
+    assert read(json.dumps(uplink), "pump.json") == {"pump": [(T0, {"data.heat": 1.5})]}
