@@ -10,13 +10,14 @@ _EARLIEST_PAIR = 5e8  # the time in a pair is told from its value by its size
 
 def with_rows_named(fields: dict[str, Any]) -> dict[str, Any]:
     """Rows are named by a list of columns beside them, or are pairs of a time and a value."""
-    headings = [v for key, v in fields.items() if json_keys.leaf(key) in _HEADINGS and _is_text(v)]
+    headings = {
+        len(v): v for key, v in fields.items() if json_keys.leaf(key) in _HEADINGS and _is_text(v)
+    }
     named = {}
     for key, rows in fields.items():
-        if type(rows) is list and rows and all(type(row) is list for row in rows):
-            fitting = (titles for titles in headings if len(titles) == len(rows[0]))
-            if titles := next(fitting, None) or _titles_of_pair(rows[0]):
-                named[key] = [dict(zip(titles, row, strict=False)) for row in rows]
+        is_table = type(rows) is list and rows and all(type(row) is list for row in rows)
+        if is_table and (titles := headings.get(len(rows[0])) or _titles_of_pair(rows[0])):
+            named[key] = [dict(zip(titles, row, strict=False)) for row in rows]
     return fields | named
 
 
