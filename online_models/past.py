@@ -96,11 +96,11 @@ def departure(monitor: Record, lanes: Records, lane: int, gauge: int) -> tuple[i
         rung = own.rungs[gauge - SHIFT]
         start, moved = rung.recent - rung.gap / rung.means, rung.gap
     row = int(monitor.count) - 1
-    for stretch in stretches(monitor, lanes, lane):
+    for stretch in (whole.since(int(own.anchored)) for whole in stretches(monitor, lanes, lane)):
         if len(stretch) and stretch.width * history.CELLS >= ranges.rows_behind(gauge):
             beyond = ((stretch.values[::-1] - start) / moved).clip(-1.0, 2.0) - 0.4
             place = len(stretch) - 1 - int(beyond.cumsum().argmax())
             row = int(stretch.rows[place])
-            if place > len(stretch) // 4:
+            if place > len(stretch) // 4 or stretch.rows[0] <= own.anchored + stretch.width:
                 break
     return max(row, min(int(own.anchored), int(monitor.count) - 1)), float(moved)

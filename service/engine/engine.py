@@ -12,6 +12,7 @@ from ...online_models.compiled import Floats, Records
 from ...stream.alerts import Alert, RefitSummary
 from ...stream.batch import Batch, Channels
 from ...stream.regroup import run_widths
+from .flow import controls
 from .flow.driver import Driver
 from .incidents import silence
 from .migration import format_1, retelling
@@ -54,12 +55,13 @@ class Engine:
         max_streams: int = 1_000_000,
         max_channels: int = 256,
     ) -> None:
-        self._settings = (lambda _: settings) if isinstance(settings, Detection) else settings
+        self._settings = _by_name(settings)
         self._driver = Driver(on_refit, on_trace, on_unsaved)
         self._on_refused = on_refused
         self._max_streams, self._max_channels = max_streams, max_channels
         self._slots = Names()
         self._streams: dict[int, Stream] = {}
+        self._learning: set[str] = set()
 
     def __enter__(self) -> Self:
         return self
@@ -109,20 +111,52 @@ class Engine:
 
     def feed(self, batch: Batch, now: float | None = None) -> list[Alert]:
         """Takes observations. `now` is the time of their arrival, which only `tick` uses."""
-        try:
-            slots = self._slots.slots(batch.streams)
-        except KeyError:
-            batch = self._admit(batch)
-            slots = self._slots.slots(batch.streams)
-        driver, runs = self._driver, np.zeros(len(slots), RUN)
-        numbers = [driver.layouts.get(channels, _NO_LAYOUT) for channels in batch.layouts]
-        runs["slot"], runs["rows"] = slots, batch.lengths
-        runs["layout"] = np.array(numbers, np.int64)[batch.layout]
-        runs["width"] = run_widths(batch)
-        t, values = _plain(batch.t), _plain(batch.values)
-        driver.advance(batch.streams, runs, t, values, math.nan if now is None else float(now))
-        self._set_aside(batch, runs)
-        return self._alerts()
+        alerts = []
+        for name in self._learning.intersection(batch.streams) if self._learning else ():
+            alerts += self._catch_up(name)
+            controls.end_learning(self._stream(name))
+            self._learning.remove(name)
+        self._take(batch, now)
+        return alerts + self._alerts()
+
+    def learn(self, batch: Batch) -> list[Alert]:
+        """Takes observations that only teach. The alerts end what their streams had open."""
+        batch, alerts = self._admit(batch), []
+        for name in dict.fromkeys(batch.streams):
+            if name not in self._learning or self._stream(name).state.feeds[0].silent:
+                alerts += self._control(name, controls.begin_learning)
+                self._learning.add(name)
+        self._take(batch, None)
+        return alerts + self._alerts()
+
+    def expect(self, name: str, episode: str) -> list[Alert]:
+        """Ends an episode of a stream, if it has it. Its like is `info` from now on."""
+        if name not in self:
+            return []
+        return self._control(name, lambda stream: controls.expect(stream, episode))
+
+    def reset(self, name: str) -> list[Alert]:
+        """Has a stream learn afresh, and go on counting."""
+        alerts = self._control(name, controls.reset)
+        self._driver.adopt(self._stream(name))
+        return alerts
+
+    def forget(self, name: str) -> list[Alert]:
+        """Removes a stream, ending what it had open."""
+        alerts = self._control(name, lambda stream: controls.close(stream, "is no longer watched"))
+        self.drop(name)
+        return alerts
+
+    def reconfigure(self, settings: Detection | Callable[[str], Detection]) -> list[Alert]:
+        """Puts new settings in force, after all the rows that have been fed."""
+        alerts, self._settings = self.settle(), _by_name(settings)
+        for stream in self._streams.values():
+            if (own := self._settings(stream.name)) != stream.settings:
+                for member in (stream, *stream.sources):
+                    member.settings = own
+                self._driver.take_over(stream)
+                self._driver.note_unsaved(stream)
+        return alerts + self._alerts()
 
     def collect(self, seconds: float = math.inf) -> list[Alert]:
         """Applies the verdicts that have come, or as many as fit in that time but at least one."""
@@ -195,6 +229,7 @@ class Engine:
         return retelling.reconcile(self._stream(name), told, found)
 
     def drop(self, name: str) -> None:
+        self._learning.discard(name)
         self._driver.discard(self._streams.pop(self._slots.remove(name)))
 
     def idle(self, before: float) -> list[str]:
@@ -235,10 +270,39 @@ class Engine:
     def _register(self, stream: Stream) -> None:
         self._slots.add(stream.name, stream.slot)
         self._streams[stream.slot] = stream
+        if stream.troubles.learning:
+            self._learning.add(stream.name)
 
     def _alerts(self) -> list[Alert]:
         alerts, self._driver.alerts = self._driver.alerts, []
+        return [alert for alert in alerts if alert.stream not in self._learning]
+
+    def _catch_up(self, name: str) -> list[Alert]:
+        return self.settle() if self._stream(name).waits else []
+
+    def _control(self, name: str, act: Callable[[Stream], list[Alert]]) -> list[Alert]:
+        """Acts on a stream after all the rows that it has been fed, whatever the workers' pace."""
+        alerts, stream = self._catch_up(name), self._stream(name)
+        # Of a stream that is being taught, only a silence that the timer found has been told.
+        told = silence.episode_of(stream) if stream.state.feeds[0].silent else None
+        alerts += [one for one in act(stream) if name not in self._learning or one.episode == told]
+        self._driver.note_unsaved(stream)
         return alerts
+
+    def _take(self, batch: Batch, now: float | None) -> None:
+        try:
+            slots = self._slots.slots(batch.streams)
+        except KeyError:
+            batch = self._admit(batch)
+            slots = self._slots.slots(batch.streams)
+        driver, runs = self._driver, np.zeros(len(slots), RUN)
+        numbers = [driver.layouts.get(channels, _NO_LAYOUT) for channels in batch.layouts]
+        runs["slot"], runs["rows"] = slots, batch.lengths
+        runs["layout"] = np.array(numbers, np.int64)[batch.layout]
+        runs["width"] = run_widths(batch)
+        t, values = _plain(batch.t), _plain(batch.values)
+        driver.advance(batch.streams, runs, t, values, math.nan if now is None else float(now))
+        self._set_aside(batch, runs)
 
     def _admit(self, batch: Batch) -> Batch:
         """Opens the streams that are new. Returns the batch without the runs of any refused."""
@@ -285,6 +349,10 @@ class Engine:
         if self._on_refused:
             self._on_refused(name, reason)
         return True
+
+
+def _by_name(settings: Detection | Callable[[str], Detection]) -> Callable[[str], Detection]:
+    return (lambda _: settings) if isinstance(settings, Detection) else settings
 
 
 def _plain(array: Floats) -> Floats:

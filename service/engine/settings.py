@@ -5,9 +5,13 @@ from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
 
 from msgspec import Meta, Struct
-from msgspec.structs import astuple
+from msgspec.structs import asdict, astuple
 
 Positive = Annotated[float, Meta(gt=0, le=1e15)]
+Reading = Annotated[float, Meta(ge=-1e300, le=1e300)]
+Size = Annotated[float, Meta(ge=0, le=1e300)]
+Direction = Literal["up", "down", "both"]
+Unit = Annotated[str, Meta(max_length=32, pattern=r"^[^\x00-\x1f\x7f]*\Z")]
 
 
 class Refit(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -29,6 +33,14 @@ class Channel(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """What is set for some of a stream's channels, in place of the stream's own setting."""
 
     wraps_at: Positive | None = None
+    low: Reading | None = None
+    high: Reading | None = None
+    tolerance: Size | None = None
+    direction: Direction | None = None
+    unit: Unit | None = None
+
+    def __post_init__(self) -> None:
+        _check_limits(self.low, self.high)
 
 
 class Detection(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -43,9 +55,15 @@ class Detection(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     refit: Refit = Refit()
     timezone: str | None = None
     wraps_at: Positive | None = None
+    low: Reading | None = None
+    high: Reading | None = None
+    tolerance: Size | None = None
+    direction: Direction | None = None
+    unit: Unit | None = None
     channels: dict[str, Channel] = {}
 
     def __post_init__(self) -> None:
+        _check_limits(self.low, self.high)
         try:
             if self.timezone is not None:
                 ZoneInfo(self.timezone)
@@ -60,6 +78,18 @@ class Detection(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
 
     def channel(self, name: str) -> Channel:
         """The stream's settings under every pattern that matches the name; a later one wins."""
-        matching = [own for pattern, own in self.channels.items() if fnmatchcase(name, pattern)]
-        turns = [self.wraps_at, *(own.wraps_at for own in matching if own.wraps_at)]
-        return Channel(wraps_at=turns[-1])
+        chosen = {key: getattr(self, key) for key in Channel.__struct_fields__}
+        for pattern, own in self.channels.items():
+            if fnmatchcase(name, pattern):
+                # An inherited limit on the wrong side of the channel's own was meant for others.
+                if own.low is not None and (chosen["high"] is None or chosen["high"] < own.low):
+                    chosen["high"] = None
+                if own.high is not None and (chosen["low"] is None or chosen["low"] > own.high):
+                    chosen["low"] = None
+                chosen |= {key: value for key, value in asdict(own).items() if value is not None}
+        return Channel(**chosen)
+
+
+def _check_limits(low: float | None, high: float | None) -> None:
+    if low is not None and high is not None and low > high:
+        raise ValueError(f"low ({low:g}) is above high ({high:g})")

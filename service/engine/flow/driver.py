@@ -101,9 +101,16 @@ class Driver:
         if self._on_unsaved:
             self._on_unsaved([names[run] for run in np.flatnonzero(runs["was_saved"]).tolist()])
 
+    def note_unsaved(self, stream: Stream) -> None:
+        """For a stream that has changed without taking rows."""
+        feed = self.store.feeds[stream.slot]
+        if self._on_unsaved and not feed.unsaved:
+            self._on_unsaved([stream.name])
+        feed.unsaved = True
+
     def drain(self, stream: Stream) -> None:
         """Goes on until the stream has nothing left to do, or must wait for a refit."""
-        while not self._waits(stream):
+        while not stream.waits:
             if stream.interleaving and len(stream.interleaving.parcels):
                 alerts, source = interleaving.deliver(stream, stream.interleaving)
                 self.alerts += alerts
@@ -131,9 +138,6 @@ class Driver:
         """Applies a verdict from the pool, and takes the rows that waited for it."""
         self._conclude(stream, verdict)
         self.drain(stream.parent or stream)
-
-    def _waits(self, stream: Stream) -> bool:
-        return any(member.troubles.refitting for member in (stream, *stream.sources))
 
     def _take(self, stream: Stream) -> None:
         # The rings must not wrap before the rows have been read back out of them.
@@ -164,7 +168,11 @@ class Driver:
             self.alerts += signals.alarm(stream)
         elif signal == LOOK:
             self.begin_refit(stream, "alarm")
-        elif signal == DUE and stream.count >= stream.troubles.next_survey:
+        elif (
+            signal == DUE
+            and stream.count >= stream.troubles.next_survey
+            and not stream.interleaving
+        ):
             self.begin_refit(stream, "schedule")
         elif signal == DUE:
             self.alerts += signals.review(stream, [])

@@ -2,7 +2,7 @@
 
 from ....online_models import alarms
 from ....stream.alerts import Alert
-from ..incidents import endings, raising, standstills, verdicts
+from ..incidents import endings, limits, raising, standstills, verdicts
 from ..refits import planning
 from ..refits.job import Verdict
 from ..state.stream import Stream
@@ -13,7 +13,7 @@ NEVER = 2**62
 
 
 def alarm(stream: Stream) -> list[Alert]:
-    alerts = raising.sound(stream)
+    alerts = limits.update(stream) + ([] if stream.interleaving else raising.sound(stream))
     return review(stream, alerts) if stream.troubles.episodes else alerts
 
 
@@ -64,5 +64,5 @@ def plan(stream: Stream) -> None:
     troubles = stream.troubles
     if not troubles.next_survey:
         planning.schedule_survey(stream, 0)
-    due = min(troubles.next_survey, endings.next_review(stream) or NEVER)
-    stream.store.feeds["due"][stream.slot] = NEVER if stream.interleaving else due
+    survey = NEVER if stream.interleaving else troubles.next_survey
+    stream.store.feeds["due"][stream.slot] = min(survey, endings.next_review(stream) or NEVER)

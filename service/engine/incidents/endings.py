@@ -32,7 +32,7 @@ def review(stream: Stream, alerts: list[Alert]) -> list[int]:
                 home.jumped = 0
             elif home.away and "cycle" not in home.faults and not troubles.open:
                 alerts += _notice_stopped_cycle(stream, episode, lane)
-        if any(incident.episode == episode.id for incident in (*troubles.open, *troubles.lasting)):
+        if any(incident.episode == episode.id for incident in troubles.standing()):
             continue
         lead, calm = episode.lead, stream.count - episode.latest
         if lead.status == "provisional" and (home := episode.homes.get(lead.lanes[0])):
@@ -47,13 +47,15 @@ def review(stream: Stream, alerts: list[Alert]) -> list[int]:
                     ranges.move_anchor(stream.state.lanes[lane].ranges, home.anchor, stream.count)
             end(stream, episode, alerts, "is back to normal", recovery=True)
         elif calm >= SETTLING_ROWS and (t - episode.latest_t >= DAY or t <= episode.latest_t):
-            relearn += [
-                k
-                for k, home in episode.homes.items()
-                if is_rough(stream.state.lanes[k]) or "cycle" in home.faults
-            ]
+            relearn += outdated(stream, episode)
             end(stream, episode, alerts, "has kept to its new state, which now counts as normal")
     return relearn
+
+
+def outdated(stream: Stream, episode: Episode) -> list[int]:
+    """The lanes that must learn afresh if what they do now is to count as normal."""
+    lanes = stream.state.lanes
+    return [k for k, home in episode.homes.items() if is_rough(lanes[k]) or "cycle" in home.faults]
 
 
 def end(
@@ -62,8 +64,24 @@ def end(
     stream.troubles.episodes.remove(episode)
     stream.troubles.ended = stream.count
     stream.troubles.recent = [i for i in stream.troubles.recent if i.episode != episode.id]
+    _tell_end(stream, episode, alerts, said, recovery)
+
+
+def hush(stream: Stream, episode: Episode, alerts: list[Alert], said: str) -> None:
+    """Ends an episode for those who were told. It is still followed, so its way back is no news."""
+    _tell_end(stream, episode, alerts, said, False)
+    episode.severity = episode.lead.severity = "info"
+    drifts = [home.drift for home in episode.homes.values() if home.drift]
+    for incident in (*stream.troubles.standing(), *stream.troubles.recent, *drifts):
+        if incident.episode == episode.id:
+            incident.severity = "info"
+
+
+def _tell_end(
+    stream: Stream, episode: Episode, alerts: list[Alert], said: str, recovery: bool
+) -> None:
     own = [k for k, alert in enumerate(alerts) if alert.episode == episode.id]
-    if not episode.lead.revision:
+    if not episode.lead.revision or episode.severity == "info":
         return
     if own and recovery:
         last = alerts[own[-1]]
@@ -100,7 +118,11 @@ def _notice_stopped_cycle(stream: Stream, episode: Episode, lane: int) -> list[A
         return []
     home.faults.append("cycle")
     level = middle(past.recent(monitors[0], lanes, lane).readings[-moves.NEARBY :])
-    lead.kind, lead.fault, lead.said = "change", "cycle", wording.stopped_cycle(level, True)
+    lead.kind, lead.fault, lead.said = (
+        "change",
+        "cycle",
+        wording.stopped_cycle(level, True, stream.unit(lane)),
+    )
     return [records.publish(stream, lead)]
 
 
@@ -115,6 +137,8 @@ def _is_cycling(stream: Stream, lane: int, since: int) -> bool:
 
 def _is_back(stream: Stream, lane: int, home: Home, calm: int) -> bool:
     one, count = stream.state.lanes[lane], stream.count
+    if "limit" in home.faults:  # the user has said what normal is
+        return True
     if one.ranges.gauges[LEAP].cooling or is_rough(one):
         return False
     room = max(BACK * abs(home.away), 0.0 if home.away else one.ranges.span / 2)

@@ -11,7 +11,7 @@ from ..refits import moves
 from ..refits.job import Move
 from ..state.stream import Stream
 from ..state.troubles import Episode, Fault, Home, Incident
-from . import wording
+from . import tolerance, wording
 
 # Faults that begin within this many rows are one. For the second many, a trouble is still
 # unfolding, and other channels' alarms are its sequels.
@@ -49,14 +49,13 @@ def grade(
     level = (
         level_now(stream, lane, ranges.rows_behind(gauge)) if gauge != LEAP else float(one.plain)
     )
-    if incident.severity == "info" and _may_be_habit(stream, lane, level, moved):
+    if incident.severity == "info" and (
+        _may_be_habit(stream, lane, level, moved)
+        or tolerance.allows(stream, lane, gauge, fault, level, moved)
+    ):
         return False
     news = episode is None or _is_news(stream, episode, incident, lane, gauge, fault, level)
-    if episode is None:
-        episode = Episode(id=incident.id, lead=incident, latest=0, latest_t=0.0)
-        # A trouble that is back at once comes and goes, and its end has to be waited for.
-        episode.alarms = 2 * (0 < troubles.ended >= incident.index - ONSET)
-        troubles.episodes.append(episode)
+    episode = episode or _begin(stream, incident)
     if lane not in episode.homes:
         episode.homes[lane] = _home(stream, lane, gauge, incident, level - moved)
         episode.homes[lane].told = abs(moved)
@@ -74,7 +73,10 @@ def grade(
     unprecedented = furthest or (gauge < STUCK and own.value > max(own.record, CLEARLY * own.limit))
     later = incident.index - home.onset > UNFOLDING or not home.away
     news |= furthest and later and len(episode.homes) == 1 and incident.severity == "info"
+    if lane in troubles.passed and gauge < STUCK:  # nothing that its level does is worse than that
+        news = worse = False
     if news or worse or incident.severity != "info":
+        _revive(episode, incident)
         incident.severity = _worst(incident.severity, "critical" if unprecedented else "warning")
         episode.severity = _worst(episode.severity, incident.severity)
     if news or worse:
@@ -89,6 +91,18 @@ def grade(
     episode.excess = max(episode.excess * (stream.count - episode.latest <= UNFOLDING), size)
     touch(stream, incident)
     return worse
+
+
+def pass_limit(stream: Stream, incident: Incident) -> None:
+    lane = incident.lanes[0]
+    episode = _episode_for(stream, lane, incident) or _begin(stream, incident)
+    if lane not in episode.homes:
+        episode.homes[lane] = _home(stream, lane, STUCK, incident, 0.0)
+    episode.homes[lane].faults.append("limit")
+    _revive(episode, incident)
+    episode.lead, incident.episode = incident, episode.id
+    episode.severity = incident.severity = "critical"
+    touch(stream, incident)
 
 
 def touch(stream: Stream, incident: Incident) -> None:
@@ -140,7 +154,7 @@ def note_verdict(stream: Stream, incident: Incident) -> None:
             home.drift = incident
         lasting = episode.lead.fault == "spike" != incident.fault
         astray = incident.returning and incident.fault in ("spike", "noisier")
-        if episode.id == incident.episode and (lasting or astray):
+        if episode.id == incident.episode and episode.severity != "info" and (lasting or astray):
             episode.lead, incident.severity = incident, _worst(incident.severity, "warning")
 
 
@@ -153,6 +167,20 @@ def level_now(stream: Stream, lane: int, rows: int) -> float:
 
 def _worst(*severities: Severity) -> Severity:
     return max(severities, key=SEVERITIES.index)
+
+
+def _begin(stream: Stream, incident: Incident) -> Episode:
+    episode = Episode(id=incident.id, lead=incident, latest=0, latest_t=0.0)
+    # A trouble that is back at once comes and goes, and its end has to be waited for.
+    episode.alarms = 2 * (0 < stream.troubles.ended >= incident.index - ONSET)
+    stream.troubles.episodes.append(episode)
+    return episode
+
+
+def _revive(episode: Episode, incident: Incident) -> None:
+    """An episode whose end has been told goes on under a new name."""
+    if episode.severity == "info":
+        episode.id = incident.id
 
 
 def _episode_for(stream: Stream, lane: int, incident: Incident) -> Episode | None:

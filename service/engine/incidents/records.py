@@ -31,17 +31,27 @@ def new_incident(
     )
 
 
+def sequel(stream: Stream, incident: Incident, now: Level) -> Incident:
+    """The incident that says, at the newest row, that another is over."""
+    row, t = stream.count - 1, float(stream.state.monitors[0].t)
+    over = new_incident(stream, "change", incident.fault, 0, row, t)
+    over.status, over.method, over.interval = "confirmed", incident.method, (row, row)
+    over.lanes, over.episode = incident.lanes, incident.episode
+    over.before, over.after = incident.after, figures(stream, now)
+    return over
+
+
 def describe_moves(stream: Stream, incident: Incident, moves: list[Move]) -> None:
     names, sure = stream.lane_names, incident.status == "confirmed"
     own = [move for move in moves if move.lane < len(names)][:MOST_BLAMED]
     lead = (own or moves)[0]
-    shown = _as_read(stream, lead)
+    shown, unit = _as_read(stream, lead), stream.unit(lead.lane)
     incident.kind, incident.fault, incident.moved = "change", wording.fault_of(shown), lead.moved
     incident.lanes = [move.lane for move in own or moves[:1]]
     incident.before, incident.after = figures(stream, shown.before), figures(stream, shown.after)
-    incident.said = wording.moved(shown, sure)
+    incident.said = wording.moved(shown, sure, unit)
     if incident.fault == "zero" and stream.state.taps["wraps_at"][lead.lane]:  # north is no zero
-        incident.fault, incident.said = "step", wording.stepped(shown, sure)
+        incident.fault, incident.said = "step", wording.stepped(shown, sure, unit)
     if incident.fault == "drift":
         incident.evidence["rate"] = _finite(lead.rate)
     if not own:
@@ -68,7 +78,11 @@ def describe_spike(stream: Stream, incident: Incident, anomaly: Anomaly) -> None
     incident.before = figures(stream, Level(expected, anomaly.expected.spread))
     incident.after = figures(stream, Level(reading, 0.0))
     incident.evidence |= {"probability": anomaly.probability, "outliers": anomaly.outliers}
-    incident.said = wording.spike(reading, expected, stream.events)
+    incident.said = (
+        wording.waited(reading, expected)
+        if stream.events
+        else wording.spike(reading, expected, stream.unit(anomaly.lane))
+    )
     if anomaly.outliers > 1:
         incident.said += f", in a burst of {anomaly.outliers} unusual readings"
     if anomaly.lane >= len(stream.lane_names):

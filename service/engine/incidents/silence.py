@@ -2,6 +2,8 @@
 
 import math
 
+from msgspec.structs import replace
+
 from ....online_models.ranges import DAY
 from ....stream.alerts import Alert
 from ..state import cadence
@@ -25,7 +27,7 @@ def deadline(stream: Stream, allowed: float) -> float:
     told, (sleep, proven) = stream.troubles.silence, _sleep(stream)
     if told and told.revision and told.count == stream.count:
         return math.inf if told.severity != "info" else allowed + sleep
-    return allowed + sleep * proven
+    return allowed + sleep if proven else allowed
 
 
 def fall_silent(stream: Stream, pause: float, allowed: float) -> list[Alert]:
@@ -55,6 +57,8 @@ def come_back(stream: Stream, t: float) -> list[Alert]:
     if gap and pause >= SHORTEST_SLEEP:
         start = t - pause + float(stream.state.monitors[0].zone)
         troubles.pauses = [*troubles.pauses, (start, pause)][-REMEMBERED:]
+    if troubles.expected_pause == math.inf:
+        troubles.expected_pause = (1 + OVERRUN) * pause
     if silence := troubles.silence:
         silence.ended_t, feed.unproven = t, not feed.silent
         if feed.silent:
@@ -76,6 +80,23 @@ def settle_gap(stream: Stream, t: float | None) -> list[Alert]:
     return [_record(stream, silence, pause), _record(stream, silence, pause, over=True)]
 
 
+def close(stream: Stream, said: str) -> list[Alert]:
+    """Ends a silence's episode, though the stream has not come back."""
+    alerts, silence = settle_gap(stream, None), stream.troubles.silence
+    if silence and silence.revision and silence.severity != "info":
+        silence.ended_t = silence.t
+        last = _record(stream, silence, silence.overdue_t - silence.t, over=True)
+        message, index = f"{stream.name} {said}.", silence.count - 1
+        alerts.append(replace(last, recovery=False, message=message, detected_index=index))
+    stream.troubles.silence, stream.state.feeds[0].silent = None, False
+    return alerts
+
+
+def episode_of(stream: Stream) -> str | None:
+    silence = stream.troubles.silence
+    return silence and stream.incident_id("silence", silence.count)
+
+
 def _silence(stream: Stream, pause: float, allowed: float) -> Silence:
     """While a habit is being learned, a pause like the one before it is only `info`."""
     feed, (sleep, _) = stream.state.feeds[0], _sleep(stream)
@@ -94,9 +115,10 @@ def _sleep(stream: Stream) -> tuple[float, bool]:
     short pause a week ago is no precedent, as chance outages often have one.
     """
     feeds, monitors, _, _ = stream.state
+    expected = stream.troubles.expected_pause
     if feeds[0].silence_after:
-        return 0.0, False
-    now, found = float(feeds[0].last_t + monitors[0].zone), [(0.0, False)]
+        return expected, bool(expected)
+    now, found = float(feeds[0].last_t + monitors[0].zone), [(expected, bool(expected))]
     pauses = stream.troubles.pauses
     for period, turns in ((DAY, 4), (WEEK, 3)):
         ends = []
@@ -115,7 +137,7 @@ def _sleep(stream: Stream) -> tuple[float, bool]:
                 found.append((length + min(OVERRUN * length, ALIKE), len(ends) > 1))
     proven = max((sleep for sleep, twice in found if twice), default=0.0)
     longest = max(sleep for sleep, _ in found)
-    return (proven, True) if proven and longest < proven + DAY / 2 else (longest, False)
+    return (proven, True) if proven and longest <= proven + DAY / 2 else (longest, False)
 
 
 def _record(stream: Stream, silence: Silence, pause: float, over: bool = False) -> Alert:

@@ -93,12 +93,14 @@ def _begun(stream: Stream, blamed: list[int], gauge: int) -> list[Alert]:
         stream, Level(usual, SD_PER_SIZE * float(one.predictor.spread))
     )
     incident.after = None if gauge == BLANK else records.figures(stream, Level(value, 0.0))
-    incident.said = _said(fault, value, usual, int(rows), gauge == SPELL + 1)
+    incident.said = _said(
+        fault, value, usual, int(rows), gauge == SPELL + 1, stream.unit(blamed[0])
+    )
     return [records.publish(stream, incident)]
 
 
 def _ended(stream: Stream) -> list[Alert]:
-    _, monitors, lanes, _ = stream.state
+    lanes = stream.state.lanes
     troubles, alerts, heat = stream.troubles, [], lanes["ranges"]["gauges"]["heat"]
     for incident in list(troubles.lasting):
         for lane in [lane for lane, gauge in incident.gauges.items() if not heat[lane, gauge]]:
@@ -111,19 +113,10 @@ def _ended(stream: Stream) -> list[Alert]:
         if incident.fault == "missing":
             sequel, incident.status = incident, "resolved"
         else:
-            row, t = stream.count - 1, float(monitors[0].t)
-            sequel = records.new_incident(stream, "change", incident.fault, 0, row, t)
-            sequel.status, sequel.method, sequel.interval = "confirmed", "repeats", (row, row)
-            sequel.lanes, sequel.episode, sequel.before = (
-                incident.lanes,
-                incident.episode,
-                incident.after,
-            )
+            lane = incident.lanes[0]
+            reading = records.wrapped(stream, lane, float(lanes[lane].reading))
+            sequel = records.sequel(stream, incident, Level(reading, 0.0))
             sequel.evidence = {"stuck": False} if incident.fault == "stuck" else {}
-            reading = records.wrapped(
-                stream, incident.lanes[0], float(lanes[incident.lanes[0]].reading)
-            )
-            sequel.after = records.figures(stream, Level(reading, 0.0))
         sequel.said = _OVER[incident.fault]
         episodes.touch(stream, incident)
         alerts.append(records.publish(stream, sequel))
@@ -160,15 +153,15 @@ def _fault(one: Record, gauge: int) -> Fault:
     return "stuck" if gauge == STUCK else "missing" if gauge == BLANK else "switching"
 
 
-def _said(fault: Fault, value: float, usual: float, rows: int, upper: bool) -> str:
-    so_far, near = f"for {rows:,} readings so far", wording.number(value, 4)
+def _said(fault: Fault, value: float, usual: float, rows: int, upper: bool, unit: str) -> str:
+    so_far, near = f"for {rows:,} readings so far", wording.number(value, 4) + unit
     match fault:
         case "missing":
             return f"has sent only missing values, {so_far}"
         case "stuck" if value == 0 and usual != 0:
             return f"dropped to zero and is stuck at 0, {so_far}"
         case "stuck":
-            return f"is stuck at {wording.number(value, 6)}, {so_far}"
+            return f"is stuck at {wording.number(value, 6)}{unit}, {so_far}"
         case "switching":
             state = "on" if upper else "off"
             return f"has stopped switching: it has stayed {state}, near {near}, {so_far}"

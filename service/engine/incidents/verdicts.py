@@ -41,7 +41,7 @@ def tell(
             alerts.append(records.publish(stream, incident))
         elif incident.revision:
             alerts.append(retract(stream, incident, "did nothing unusual after all"))
-    for stray in verdict.strays:
+    for stray in (stray for stray in verdict.strays if stray.row >= stream.troubles.taught):
         incident = records.new_incident(stream, "outlier", "spike", stray.lane, stray.row, stray.t)
         alerts.append(_outlier(stream, incident, stray))
     return alerts
@@ -71,9 +71,8 @@ def _change(
     for move in change.moves:
         episodes.note_move(stream, move, change.index, loud)
     if incident is None:
-        if awaits_cycle(stream) or any(
-            abs(i.index - change.index) <= TOGETHER for i in troubles.recent
-        ):
+        told = any(abs(i.index - change.index) <= TOGETHER for i in troubles.recent)
+        if told or change.index < troubles.taught or awaits_cycle(stream):
             return []
         incident = records.new_incident(stream, "change", "step", lead.lane, change.index, change.t)
     if not loud and (
@@ -95,6 +94,11 @@ def _change(
         incident.evidence |= {"regime": arrival.label, "seen_before": arrival.seen_before}
         if arrival.seen_before and not incident.episode:
             incident.said += ", returning to a regime seen before"
+    if loud and not incident.excess:  # it was let be, on a first estimate of its size
+        gauge = incident.gauges.get(lead.lane, ranges.LEAP)
+        gauge = ranges.ABOVE if gauge == ranges.LEAP else gauge
+        episodes.grade(stream, incident, lead.lane, gauge, incident.fault, lead.moved)
+        episodes.note_move(stream, lead, change.index, loud)
     if loud:
         episodes.note_verdict(stream, incident)
     waits = sorted((lead.before.level, lead.after.level))

@@ -54,7 +54,7 @@ def fault_of(move: Move) -> Fault:
             return other
 
 
-def moved(move: Move, sure: bool) -> str:
+def moved(move: Move, sure: bool, unit: str) -> str:
     """What a lane did, as the rest of a sentence about it."""
     before, after = move.before, move.after
     old, new = pair(before.level, after.level)
@@ -67,38 +67,44 @@ def moved(move: Move, sure: bool) -> str:
         case "noisier" | "steadier" as quality:
             old, new = pair(before.spread, after.spread)
             verb = "became" if sure else "may have become"
-            return f"{verb} {quality}, its spread going from {old} to {new}"
+            return f"{verb} {quality}, its spread going from {old} to {new}{unit}"
         case "drift" if move.rate * move.moved > 0:
             verb, way = "is" if sure else "may be", "up" if move.rate > 0 else "down"
-            return f"{verb} drifting {way} by {_pace(move)}, from {old} to {new} so far"
+            return f"{verb} drifting {way} by {_pace(move, unit)}, from {old} to {new}{unit} so far"
         case "drift":
-            return f"{'changed' if sure else 'may have changed'} its trend, and is now at {new}"
+            return (
+                f"{'changed' if sure else 'may have changed'} its trend, and is now at {new}{unit}"
+            )
         case "cycle":
-            return stopped_cycle(after.level, sure)
+            return stopped_cycle(after.level, sure, unit)
         case "zero":
-            return f"{'dropped' if sure else 'may have dropped'} to zero, from {old}"
-    return stepped(move, sure)
+            return f"{'dropped' if sure else 'may have dropped'} to zero, from {old}{unit}"
+    return stepped(move, sure, unit)
 
 
-def stepped(move: Move, sure: bool) -> str:
+def stepped(move: Move, sure: bool, unit: str) -> str:
     old, new = pair(move.before.level, move.after.level)
     verbs = ("fell", "rose") if sure else ("may have fallen", "may have risen")
-    return f"{verbs[move.moved > 0]} from {old} to {new} in a step"
+    return f"{verbs[move.moved > 0]} from {old} to {new}{unit} in a step"
 
 
-def stopped_cycle(level: float, sure: bool) -> str:
-    return (
-        f"{'has' if sure else 'may have'} stopped its usual cycle, and stays near {number(level)}"
-    )
+def stopped_cycle(level: float, sure: bool, unit: str) -> str:
+    verb = "has" if sure else "may have"
+    return f"{verb} stopped its usual cycle, and stays near {number(level)}{unit}"
 
 
-def spike(reading: float, expected: float, events: bool) -> str:
-    if events:
-        return (
-            f"waited {duration(reading)} for an event, where {duration(max(expected, 0))} is usual"
-        )
+def passed(reading: float, limit: float, unit: str) -> str:
+    side = "above its high" if reading > limit else "below its low"
+    return f"is {side} limit of {limit:,.10g}{unit}: it read {pair(limit, reading)[1]}{unit}"
+
+
+def waited(seconds: float, usual: float) -> str:
+    return f"waited {duration(seconds)} for an event, where {duration(max(usual, 0))} is usual"
+
+
+def spike(reading: float, expected: float, unit: str) -> str:
     got, wanted = pair(reading, expected)
-    return f"had a spike: it read {got} where about {wanted} was expected"
+    return f"had a spike: it read {got}{unit} where about {wanted}{unit} was expected"
 
 
 def rate(waits: Level) -> float:
@@ -106,11 +112,11 @@ def rate(waits: Level) -> float:
     return 1 / max(waits.level, 1e-6)
 
 
-def _pace(move: Move) -> str:
+def _pace(move: Move, unit: str) -> str:
     """The rate, in the unit of time that is nearest to how long the drift has gone on."""
     lasted = move.moved / move.rate
-    name, size = next((unit for unit in _UNITS if lasted >= unit[1] / 4), _UNITS[-1])
-    return f"{number(abs(move.rate) * size, 2)} {_each(name)}"
+    name, size = next((span for span in _UNITS if lasted >= span[1] / 4), _UNITS[-1])
+    return f"{number(abs(move.rate) * size, 2)}{unit} {_each(name)}"
 
 
 def _rates(before: Level, after: Level) -> str:

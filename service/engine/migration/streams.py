@@ -7,14 +7,13 @@ import numpy as np
 
 from ....online_models import known_regimes
 from ....online_models.lane import WINDOW
-from ....online_models.sources import SourceTracker
 from ....stream.alerts import Alert
 from ..incidents.silence import REMEMBERED, SHORTEST_SLEEP
 from ..settings import Detection
 from ..state import cadence, snapshot
 from ..state.backlog import Backlog
 from ..state.store import Store
-from ..state.stream import PARCEL, Interleaving, Stream
+from ..state.stream import Interleaving, Stream
 from ..state.troubles import Silence
 from . import format_1, incidents, rings, teaching
 from .format_1 import KEPT, Old, Saved, carry
@@ -52,14 +51,7 @@ def _stream(
         arrays = mix.tracker.items()
         state = {k: np.frombuffer(data, kind).reshape(shape) for k, (kind, shape, data) in arrays}
         sources = [_stream(source, store, settings, stream, alerts) for source in mix.sources]
-        stream.interleaving = Interleaving(
-            SourceTracker.from_state(state),
-            {source.source: source for source in sources if source.source is not None},
-            np.frombuffer(mix.parcels, PARCEL).copy(),
-            mix.start,
-            mix.stray,
-            mix.furthest,
-        )
+        stream.interleaving = Interleaving.restored(state, sources, mix)
     return stream
 
 

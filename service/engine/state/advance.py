@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from ....offline_models.structure.relations import MAX_TERMS
 from ....online_models.compiled import Floats, Record, Records, clip, kernel, layout, part
 from ....online_models.lane import OPENING
-from ....online_models.monitor import LARGEST, LATEST, LOOK, QUIET, leave_trail, step
+from ....online_models.monitor import ALARM, LARGEST, LATEST, LOOK, QUIET, leave_trail, step
 from ....online_models.ranges import STUCK
-from . import cadence
+from . import bounds, cadence
 from .prefetch import LINE, fetch, fetch_stream
 
 # Beside the online step's signals: a refit or a review is due; the next row ends a silence; or
@@ -42,6 +42,7 @@ FEED = layout(
     ("unsaved", "?"),  # has been sent rows since it was last exported
     ("events", "?"),
     ("counter", "?"),
+    ("bounded", "?"),  # some channel has limits, or is still held to be past one
     ("blocked", "?"),  # rows are being set aside until Python has caught up with the stream
     ("silent", "?"),
     ("excused", "?"),  # the pause before the next row has been dealt with
@@ -58,6 +59,7 @@ TAP = layout(
     ("previous", "f8"),
     ("previous_t", "f8"),
     ("wraps_at", "f8"),
+    ("bounds", bounds.BOUNDS),
     ("terms", "i8"),
     ("channels", "i8", MAX_TERMS),
     ("weights", "f8", MAX_TERMS),
@@ -116,6 +118,8 @@ def advance(
                 feed.signal = step(monitor, own_lanes, time)
                 leave_trail(monitor, own_lanes)
                 run.done += 1
+                if feed.bounded and bounds.watch(own_taps, own_lanes, feed.channels, monitor.clock):
+                    feed.signal = ALARM
                 if feed.signal == QUIET and feed.count >= feed.due and not monitor.held:
                     feed.signal = DUE
             run.halted = feed.blocked = feed.signal != QUIET

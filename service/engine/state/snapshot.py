@@ -8,13 +8,12 @@ from typing import TypeVar
 import msgspec
 import numpy as np
 
-from ....online_models.sources import SourceTracker
 from ....stream.batch import Channels
 from ..settings import Detection
 from .advance import FEED
 from .backlog import Backlog, Stretch
 from .store import DTYPES, State, Store
-from .stream import PARCEL, Interleaving, Stream
+from .stream import Interleaving, Stream
 from .troubles import Troubles
 
 # Any change to the records of the store's arrays needs a new version, and a migration to it.
@@ -116,14 +115,7 @@ def _unpack(saved: _Stream, store: Store, settings: Detection, parent: Stream | 
             for k, a in interleaving.tracker.items()
         }
         sources = [_unpack(source, store, settings, stream) for source in interleaving.sources]
-        stream.interleaving = Interleaving(
-            SourceTracker.from_state(state),
-            {source.source: source for source in sources if source.source is not None},
-            np.frombuffer(interleaving.parcels, PARCEL).copy(),
-            interleaving.start,
-            interleaving.stray,
-            interleaving.furthest,
-        )
+        stream.interleaving = Interleaving.restored(state, sources, interleaving)
     return stream
 
 

@@ -3,6 +3,7 @@
 import hashlib
 import math
 from dataclasses import dataclass, field
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +12,7 @@ from ....online_models import monitor as online
 from ....online_models.lane import WINDOW
 from ....online_models.sources import SourceTracker
 from ....stream.batch import EVENTS, Channels
-from ..settings import Detection
+from ..settings import Channel, Detection
 from .backlog import Backlog
 from .store import State, Store
 from .troubles import Troubles
@@ -30,6 +31,20 @@ class Interleaving:
     start: int = 0  # the first row of those last labelled
     stray: int | None = None
     furthest: float = 0.0
+
+    @classmethod
+    def restored(
+        cls, tracker: dict[str, NDArray[Any]], sources: list["Stream"], saved: Any
+    ) -> Self:
+        """`saved` is of any snapshot format, as all name the remaining fields alike."""
+        return cls(
+            SourceTracker.from_state(tracker),
+            {source.source: source for source in sources if source.source is not None},
+            np.frombuffer(saved.parcels, PARCEL).copy(),
+            saved.start,
+            saved.stray,
+            saved.furthest,
+        )
 
 
 @dataclass(slots=True, eq=False)
@@ -63,8 +78,23 @@ class Stream:
         return list(self.interleaving.sources.values()) if self.interleaving else []
 
     @property
+    def waits(self) -> bool:
+        """Whether its rows are held back for a refit."""
+        return any(member.troubles.refitting for member in (self, *self.sources))
+
+    @property
     def lane_names(self) -> Channels:
         return self.channels or ("wait",)
+
+    def channel(self, lane: int) -> Channel:
+        """What is set for a lane. A relation between channels has no units, and so nothing."""
+        names = self.lane_names
+        return self.settings.channel(names[lane]) if lane < len(names) else Channel()
+
+    def unit(self, lane: int) -> str:
+        """What follows one of the lane's values in a sentence."""
+        unit = self.channel(lane).unit
+        return f" {unit}{'/s' * self.settings.counter}" if unit else ""
 
     def configure(self) -> None:
         """Writes the settings into the arrays."""
@@ -77,7 +107,13 @@ class Stream:
         monitor.armed, monitor.min_change = self.interleaving is None, settings.min_change
         online.configure(monitor, settings.false_alarm_every, int(feed.lanes))
         for lane, name in enumerate(self.channels):
-            taps[lane].wraps_at = settings.channel(name).wraps_at or 0.0
+            own, bounds = settings.channel(name), taps[lane].bounds
+            # An interleaved stream's limits are held against all its rows, of a source or not.
+            low, high = (None, None) if self.parent else (own.low, own.high)
+            bounds.low = -math.inf if low is None else low
+            bounds.high = math.inf if high is None else high
+            feed.bounded |= (low, high) != (None, None)
+            taps[lane].wraps_at = own.wraps_at or 0.0
         feed.zone_span = (0.0, 0.0) if settings.timezone else (-math.inf, math.inf)
         monitor.zone = monitor.zone if settings.timezone else 0.0
 

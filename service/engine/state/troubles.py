@@ -8,7 +8,7 @@ from ....stream.alerts import Kind, Severity, Status
 
 Fault = Literal[
     "spike", "step", "zero", "drift", "noisier", "steadier", "rate", "relation",
-    "stuck", "flat", "cycle", "switching", "missing", "schedule",
+    "stuck", "flat", "cycle", "switching", "missing", "schedule", "limit",
 ]  # fmt: skip
 Trigger = Literal["alarm", "schedule", "end"]
 
@@ -60,7 +60,7 @@ class Home(Struct, kw_only=True):
 class Episode(Struct, kw_only=True):
     id: str
     lead: Incident  # its latest warning
-    severity: Severity = "warning"
+    severity: Severity = "warning"  # or info, once an operator has called it expected
     homes: dict[int, Home] = {}
     alarms: int = 0
     excess: float = 0.0  # the greatest that was warned of
@@ -79,6 +79,14 @@ class Silence(Struct, kw_only=True):
     ended_t: float | None = None
 
 
+class Likeness(Struct, kw_only=True):
+    """What a lane did in an episode that an operator called expected."""
+
+    faults: list[Fault]
+    level: float  # before it
+    moved: float
+
+
 class Troubles(Struct, kw_only=True):
     incidents: int = 0
     silences: int = 0  # counted apart, since a timer must not change the other incidents' ids
@@ -93,7 +101,17 @@ class Troubles(Struct, kw_only=True):
     next_survey: int = 0
     changed: int = 0  # the count at which a change or a habit was last found
     ended: int = 0  # the count at which an episode last ended
+    passed: dict[int, Incident] = {}  # by lane, the limit that it is past
+    tolerated: dict[int, float] = {}  # by lane, its level before the moves that were let be
+    expected: dict[int, list[Likeness]] = {}
+    expected_pause: float = 0.0
+    learning: bool = False  # its latest rows were given only to teach it
+    taught: int = 0  # the count at which that last ended
     together: list[list[float]] | None = None
+
+    def standing(self) -> list[Incident]:
+        """The incidents that keep their episodes open."""
+        return [*self.open, *self.lasting, *self.passed.values()]
 
     def make_room(self, at: int, count: int) -> None:
         """Renumbers the lanes, after `count` new ones were put in at `at`."""
@@ -106,12 +124,15 @@ class Troubles(Struct, kw_only=True):
         for incident in {id(i): i for i in self.open + self.recent + self.lasting + leads}.values():
             incident.lanes = [moved(lane) for lane in incident.lanes]
             incident.gauges = {moved(lane): gauge for lane, gauge in incident.gauges.items()}
+        self.tolerated = {moved(lane): level for lane, level in self.tolerated.items()}
+        self.expected = {moved(lane): likes for lane, likes in self.expected.items()}
         for episode in self.episodes:
             episode.homes = {moved(lane): home for lane, home in episode.homes.items()}
 
     def reunite(self) -> None:
         """After decoding, an incident that stands in several places is one object again."""
         known = {incident.id: incident for incident in self.open + self.recent + self.lasting}
+        known |= {incident.id: incident for incident in self.passed.values()}
         self.recent = [known[incident.id] for incident in self.recent]
         for episode in self.episodes:
             episode.lead = known.setdefault(episode.lead.id, episode.lead)
