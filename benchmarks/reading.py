@@ -24,6 +24,7 @@ FORMS: dict[str, tuple[str, Line]] = {
     "CSV, times in seconds": ("t,value", lambda t, x: f"{t},{x}"),
     "CSV, ISO 8601 times": ("t,value", lambda t, x: f"{_moment(t):%Y-%m-%d %H:%M:%S},{x}"),
     "CSV, 1,000 streams": ("stream,t,value", lambda t, x: f"pump-{t % 1000},{t},{x}"),
+    "CSV, with a column of words": ("t,site,value", lambda t, x: f"{t},north,{x}"),
     "CSV, every cell quoted": ("t,value", lambda t, x: f'"{t}","{x}"'),
     "CSV, day first, decimal commas": (
         "t;value",

@@ -230,3 +230,14 @@ def test_a_failed_refit_is_logged(capsys):
     Replay(Settings(), 0).log_refit(refit)
     logged = json.loads(capsys.readouterr().err)
     assert (logged["event"], logged["stream"], logged["error"]) == ("refit failed", "pump", "why")
+
+
+@pytest.mark.parametrize(("title", "cell"), [("flow [l/s]", "{}"), ("flow", "{} l/s")])
+def test_a_files_unit_is_in_the_messages_unless_the_settings_give_one(title, cell):
+    rows = "".join(f"{t},{cell.format(value)}\n" for t, value in enumerate(stepped(0)))
+    Path("pump.csv").write_text(f"t,{title}\n{rows}")
+    Path("own.toml").write_text('[streams.pump]\nunit = "gpm"\n')
+    found, given = records("pump.csv")[-1], records("pump.csv", "--config", "own.toml")[-1]
+    assert found["channels"] == [title]
+    assert " gpm" in given["message"]
+    assert found["message"] == given["message"].replace(" gpm", " l/s")
