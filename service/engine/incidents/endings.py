@@ -43,7 +43,7 @@ def review(stream: Stream, alerts: list[Alert]) -> list[int]:
             _is_back(stream, *pair, calm) for pair in episode.homes.items()
         ):
             for lane, home in episode.homes.items():
-                if home.away:
+                if home.away and "limit" not in home.faults:
                     ranges.move_anchor(stream.state.lanes[lane].ranges, home.anchor, stream.count)
             end(stream, episode, alerts, "is back to normal", recovery=True)
         elif calm >= SETTLING_ROWS and (t - episode.latest_t >= DAY or t <= episode.latest_t):

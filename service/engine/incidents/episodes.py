@@ -49,13 +49,13 @@ def grade(
     level = (
         level_now(stream, lane, ranges.rows_behind(gauge)) if gauge != LEAP else float(one.plain)
     )
-    if incident.severity == "info" and (
-        _may_be_habit(stream, lane, level, moved)
-        or tolerance.allows(stream, lane, gauge, fault, level, moved)
-    ):
+    untold = incident.severity == "info"
+    if untold and _may_be_habit(stream, lane, level, moved):
         return False
-    news = episode is None or _is_news(stream, episode, incident, lane, gauge, fault, level)
     episode = episode or _begin(stream, incident)
+    news = episode.severity == "info" or _is_news(
+        stream, episode, incident, lane, gauge, fault, level
+    )
     if lane not in episode.homes:
         episode.homes[lane] = _home(stream, lane, gauge, incident, level - moved)
         episode.homes[lane].told = abs(moved)
@@ -73,7 +73,8 @@ def grade(
     unprecedented = furthest or (gauge < STUCK and own.value > max(own.record, CLEARLY * own.limit))
     later = incident.index - home.onset > UNFOLDING or not home.away
     news |= furthest and later and len(episode.homes) == 1 and incident.severity == "info"
-    if lane in troubles.passed and gauge < STUCK:  # nothing that its level does is worse than that
+    past_limit = lane in troubles.passed and gauge < STUCK  # its level can do nothing worse
+    if past_limit or (untold and tolerance.allows(stream, lane, gauge, fault, level, moved)):
         news = worse = False
     if news or worse or incident.severity != "info":
         _revive(episode, incident)
@@ -109,6 +110,11 @@ def touch(stream: Stream, incident: Incident) -> None:
     for episode in stream.troubles.episodes:
         if episode.id == incident.episode:
             episode.latest, episode.latest_t = stream.count, float(stream.state.monitors[0].t)
+
+
+def is_told(stream: Stream, incident: Incident) -> bool:
+    """Whether it is part of an episode that has been warned of."""
+    return any(e.id == incident.episode and e.severity != "info" for e in stream.troubles.episodes)
 
 
 def around(stream: Stream, lane: int) -> str:
@@ -178,7 +184,7 @@ def _begin(stream: Stream, incident: Incident) -> Episode:
 
 
 def _revive(episode: Episode, incident: Incident) -> None:
-    """An episode whose end has been told goes on under a new name."""
+    """An episode that nobody knows to be open takes the name of its first warning."""
     if episode.severity == "info":
         episode.id = incident.id
 

@@ -94,7 +94,9 @@ def _change(
         incident.evidence |= {"regime": arrival.label, "seen_before": arrival.seen_before}
         if arrival.seen_before and not incident.episode:
             incident.said += ", returning to a regime seen before"
-    if loud and not incident.excess:  # it was let be, on a first estimate of its size
+    if loud and not episodes.is_told(
+        stream, incident
+    ):  # it was let be, on a first estimate of its size
         gauge = incident.gauges.get(lead.lane, ranges.LEAP)
         gauge = ranges.ABOVE if gauge == ranges.LEAP else gauge
         episodes.grade(stream, incident, lead.lane, gauge, incident.fault, lead.moved)

@@ -101,7 +101,9 @@ def _carry_standstills(old: Old, stream: Stream) -> list[Alert]:
             incident.id = incident.episode = found.id
             incident.revision, incident.severity = found.revision, "warning"
             t = float(monitors[0].t)
-            episode = Episode(id=found.id, lead=incident, latest=stream.count, latest_t=t)
+            episode = Episode(
+                id=found.id, lead=incident, severity="warning", latest=stream.count, latest_t=t
+            )
             stream.troubles.episodes.append(episode)
             alerts.append(records.publish(stream, incident))
     if found and found.cause == "freed" and found.revision:

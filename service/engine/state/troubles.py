@@ -60,7 +60,7 @@ class Home(Struct, kw_only=True):
 class Episode(Struct, kw_only=True):
     id: str
     lead: Incident  # its latest warning
-    severity: Severity = "warning"  # or info, once an operator has called it expected
+    severity: Severity = "info"  # while all in it is tolerated or expected, nobody is told of it
     homes: dict[int, Home] = {}
     alarms: int = 0
     excess: float = 0.0  # the greatest that was warned of
