@@ -4,6 +4,7 @@ import difflib
 import os
 import re
 import tomllib
+from contextlib import suppress
 from dataclasses import dataclass, field
 from fnmatch import translate
 from os import PathLike
@@ -14,6 +15,8 @@ import msgspec
 from msgspec import Meta, Struct
 
 from ..stream import protocol
+from ..stream.entries import SettingsTables
+from .durations import seconds_in
 from .engine.settings import Channel, Detection
 
 DAY = 86_400
@@ -22,6 +25,7 @@ MEGABYTE = 1_000_000
 DEFAULT_WORKERS = min(os.cpu_count() or 1, 8)
 
 _STREAM_KEYS = set(Detection.__struct_fields__) - set(Channel.__struct_fields__)
+_DAY_KEYS = ("journal_days", "alert_days", "idle_days")
 
 _Count = Annotated[int, Meta(ge=1)]
 _Amount = Annotated[float, Meta(gt=0, le=1e12)]
@@ -103,6 +107,20 @@ class Settings:
             self._by_patterns[patterns] = msgspec.convert(table, Detection)
         return self._by_patterns[patterns]
 
+    def tables(self) -> SettingsTables:
+        """All that bears on detection, as `from_tables` reads it."""
+        detection = msgspec.json.decode(msgspec.json.encode(self.detection))
+        return {"detection": detection, "streams": self.overrides}
+
+    @staticmethod
+    def from_tables(tables: SettingsTables) -> "Settings":
+        return _from_table(tables)
+
+    def detects_as(self, other: "Settings") -> bool:
+        """The order of patterns counts, as the later wins."""
+        ours, theirs = (msgspec.json.encode(settings.tables()) for settings in (self, other))
+        return ours == theirs
+
 
 def load_settings(path: Path | None = None, false_alarm_every: float | None = None) -> Settings:
     """Reads a TOML file. `false_alarm_every` replaces its default, but not its overrides."""
@@ -120,7 +138,7 @@ def load_settings(path: Path | None = None, false_alarm_every: float | None = No
 def settings_from(given: Detection | str | PathLike[str] | None) -> Settings:
     """From what a Python caller may pass: settings for every stream, or the path of a file."""
     if isinstance(given, Detection):
-        return Settings(_convert(msgspec.to_builtins(given), Detection, ""))
+        return _from_table({"detection": msgspec.to_builtins(given)})
     return load_settings(None if given is None else Path(given))
 
 
@@ -137,14 +155,41 @@ def _read(path: Path) -> _Table:
 
 def _from_table(table: _Table) -> Settings:
     file = _convert(table, _File, "")
-    detection = _convert(file.detection, Detection, "detection.")
+    defaults, overrides = _in_seconds(file.detection, "detection."), {}
+    detection = _convert(defaults, Detection, "detection.")
     for pattern, override in file.streams.items():
         if not isinstance(override, dict):
             raise SettingsError(f'{pattern!r} needs a stream pattern, as in [streams."pump-*"]')
-        _convert(_merged(file.detection, override), Detection, f'streams."{pattern}".')
-    daemon = _convert(file.daemon, DaemonSettings, "daemon.")
+        overrides[pattern] = _in_seconds(override, prefix := f'streams."{pattern}".')
+        _convert(_merged(defaults, overrides[pattern]), Detection, prefix)
+    daemon = _convert(_in_days(file.daemon), DaemonSettings, "daemon.")
     compare = [_convert(entry, Comparison, "compare.") for entry in file.compare]
-    return Settings(detection, file.streams, daemon, compare)
+    return Settings(detection, overrides, daemon, compare)
+
+
+def _in_seconds(table: _Table, prefix: str) -> _Table:
+    table, after, cycles = dict(table), table.get("silence_after"), table.get("cycles")
+    if isinstance(after, str) and after not in ("auto", "never"):
+        table["silence_after"] = _duration(
+            after, f"{prefix}silence_after", ", nor 'auto' or 'never'"
+        )
+    if isinstance(cycles, list | tuple):
+        where = f"{prefix}cycles"
+        table["cycles"] = [_duration(c, where) if isinstance(c, str) else c for c in cycles]
+    return table
+
+
+def _in_days(table: _Table) -> _Table:
+    written = (key for key in _DAY_KEYS if isinstance(table.get(key), str))
+    return table | {key: _duration(table[key], f"daemon.{key}") / DAY for key in written}
+
+
+def _duration(text: str, where: str, others: str = "") -> float:
+    """A quoted number has no unit, and `idle_days = "30"` must not pass for half a minute."""
+    with suppress(ValueError):
+        if text.strip()[-1:].isalpha():
+            return seconds_in(text)
+    raise SettingsError(f"{where}: {text!r} is not a duration such as '15m' or '2h'{others}")
 
 
 def _merged(base: _Table, override: _Table) -> _Table:

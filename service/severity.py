@@ -15,6 +15,17 @@ def concerns(alert: Alert, least: Severity) -> bool:
     return alert.reaches(least) or worst in SEVERITIES[SEVERITIES.index(least) :]
 
 
+def episode_of(alert: Alert) -> str:
+    """Each incident of the first release is an episode of its own."""
+    return alert.episode or alert.id
+
+
+def ends_its_episode(alert: Alert) -> bool:
+    alone = not alert.episode or (alert.episode == alert.id and alert.severity == "info")
+    settled = alert.status in ("retracted", "resolved")
+    return alert.ends_episode or alert.recovery or (alone and settled)
+
+
 def gravity(alert: Alert) -> Gravity:
     """Larger for a worse incident, given its last record. A retracted one is below any other."""
     return alert.status != "retracted", SEVERITIES.index(alert.severity), alert.score

@@ -20,6 +20,11 @@ def readable_time(t: float) -> str:
     return f"t={t:.10g}"
 
 
+def local_time(t: float) -> str:
+    """For times on the wall, which people plan by in their own zone."""
+    return f"{datetime.fromtimestamp(t).astimezone():%Y-%m-%d %H:%M:%S %Z}"
+
+
 def counted(count: int, noun: str) -> str:
     plural = noun + ("es" if noun.endswith("s") else "s")
     return f"{count:,} {noun if count == 1 else plural}"

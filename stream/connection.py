@@ -78,7 +78,10 @@ class Connection(Closing):
     def ask(self, op: str, **fields: object) -> Reply:
         """One request and its reply. Forgets any others that are on their way."""
         self.forget()
-        self.submit(msgspec.json.encode({"op": op, **fields}))
+        try:
+            self.submit(msgspec.json.encode({"op": op, **fields}))
+        except UnicodeError:
+            raise Refused("the request has text that is not valid Unicode") from None
         while not (answer := self.receive(1)):
             pass
         _, reply = answer

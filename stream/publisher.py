@@ -26,6 +26,7 @@ _ENVELOPE_BYTES = 128  # the request around the data
 @dataclass
 class _Parcel:
     number: int
+    op: bytes
     data: bytes
     tag: bytes = b""
 
@@ -83,6 +84,13 @@ class Publisher:
 
         It waits only while `in_flight` batches are unacknowledged.
         """
+        return self._send(b"ingest", data)
+
+    def learn(self, data: Message | Sequence[Message] | Batch) -> int:
+        """As `send`, but the observations only teach: no alert is raised for them."""
+        return self._send(b"learn", data)
+
+    def _send(self, op: bytes, data: Message | Sequence[Message] | Batch) -> int:
         frame = encode(data) if isinstance(data, Batch) else _encode_json(data)
         if not self._largest:
             self._largest = self._connection.ask("status")["max_message_bytes"] - _ENVELOPE_BYTES
@@ -92,7 +100,7 @@ class Publisher:
         while len(self._parcels) >= self._in_flight:
             self.poll(1)
         self._sent += 1
-        self._parcels.append(_Parcel(self._sent, frame))
+        self._parcels.append(_Parcel(self._sent, op, frame))
         if self._resend_at is None:
             self._submit(self._parcels[-1])
         return self._sent
@@ -139,7 +147,7 @@ class Publisher:
             self._connection.forget()
             self._resend_at = time.monotonic() + _RETRY_PAUSE
             raise Refused(reply["error"])
-        parcel.data = b"[]"  # holds its place, so that later batches keep their seq
+        parcel.op, parcel.data = b"ingest", b"[]"  # keeps its place, and later batches their seq
         self._resend()
         raise Refused(f"batch {parcel.number} was refused: {reply['error']}")
 
@@ -159,9 +167,11 @@ class Publisher:
             self._submit(parcel)
 
     def _submit(self, parcel: _Parcel) -> None:
-        request = b'{"op":"ingest","producer":"%b","seq":%d,"data":%b}'
+        request = b'{"op":"%b","producer":"%b","seq":%d,"data":%b}'
         seq = parcel.number - self._offset
-        parcel.tag = self._connection.submit(request % (self._producer, seq, parcel.data))
+        parcel.tag = self._connection.submit(
+            request % (parcel.op, self._producer, seq, parcel.data)
+        )
 
     def _become_new_producer(self) -> None:
         self._producer = f"publisher-{uuid.uuid4().hex}".encode()

@@ -13,6 +13,7 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -167,7 +168,8 @@ class DaemonThread(_Daemon):
     def start(self):
         from shiftwatch.service.daemon.loop import Daemon
 
-        daemon = Daemon(load_settings(self.write_settings()))
+        read_settings = partial(load_settings, self.write_settings())
+        daemon = Daemon(read_settings(), read_settings)
 
         def run():
             with daemon:

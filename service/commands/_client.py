@@ -1,5 +1,6 @@
 """What the commands that talk to a running daemon have in common."""
 
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -7,8 +8,9 @@ from typing import Annotated
 
 import typer
 
-from ...stream.connection import DaemonError
+from ...stream.connection import Connection, DaemonError, Reply
 from ...stream.keys import KeyFileError
+from ._durations import duration
 from ._shared import fail
 
 ControlOption = Annotated[
@@ -22,7 +24,10 @@ KeyOption = Annotated[
     typer.Option(metavar="FILE", envvar="SHIFTWATCH_KEY", help="A key from `shiftwatch keys`."),
 ]
 TimeoutOption = Annotated[
-    float, typer.Option(metavar="SECONDS", min=0.1, help="How long the daemon may stay silent.")
+    float,
+    typer.Option(
+        metavar="DURATION", parser=duration(0.1), help="How long the daemon may stay silent."
+    ),
 ]
 StreamOption = Annotated[
     str, typer.Option(metavar="GLOB", help="Only the streams whose names match.")
@@ -36,3 +41,15 @@ def talking_to_daemon() -> Iterator[None]:
         yield
     except (DaemonError, KeyFileError) as error:
         fail(error)
+
+
+def change(daemon: Connection, op: str, **fields: object) -> Reply:
+    """A request that is met once, however often a slow daemon makes the connection repeat it."""
+    return daemon.ask(op, once=uuid.uuid4().hex, **fields)
+
+
+def ask_for_change(
+    control: str, key: Path | None, timeout: float, op: str, **fields: object
+) -> Reply:
+    with talking_to_daemon(), Connection(control, key=key, timeout=timeout) as daemon:
+        return change(daemon, op, **fields)

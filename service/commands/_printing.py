@@ -29,6 +29,13 @@ def print_alerts(alerts: Iterable[Alert], format: Format) -> None:
         print_lines(describe(alert, coloured=coloured) for alert in alerts)
 
 
+def print_reply(reply: object, format: Format, said: str) -> None:
+    if format == Format.JSONL:
+        print_records([reply])
+    else:
+        print_lines([inert(said)])
+
+
 def wants_colour() -> bool:
     return sys.stdout.isatty() and not os.environ.get("NO_COLOR")
 
@@ -52,7 +59,7 @@ def describe(alert: Alert, *, coloured: bool = False) -> str:
     when = f"row {alert.index:<6}"
     if alert.t != alert.index:
         when = f"{readable_time(alert.t)}  {when}"
-    return f"{severity}  {when} {state}  {inert(alert.message)}"
+    return f"{severity}  {when} {state}  {inert(alert.message)}" + " (muted)" * alert.muted
 
 
 @contextmanager

@@ -9,6 +9,7 @@ import typer
 from ...stream import protocol
 from ...stream.alerts import Kind, Severity, Status
 from ._client import ControlOption, KeyOption, talking_to_daemon
+from ._durations import duration
 from ._shared import fail, require
 
 _HOUR, _YEAR = 3600, 365 * 86_400
@@ -19,13 +20,13 @@ def _filter(metavar: str, help: str) -> Any:
     return typer.Option(metavar=metavar, help=f"{help}. Repeatable.", rich_help_panel="Filters")
 
 
-def _paging(metavar: str, help: str) -> Any:
-    return typer.Option(metavar=metavar, help=help, rich_help_panel="Alertmanager")
+def _paging(metavar: str, help: str, **more: Any) -> Any:
+    return typer.Option(metavar=metavar, help=help, **more, rich_help_panel="Alertmanager")
 
 
-def _notifying(metavar: str, help: str, default: str | bool = True) -> Any:
+def _notifying(metavar: str, help: str, default: str | bool = True, **more: Any) -> Any:
     return typer.Option(
-        metavar=metavar, help=help, show_default=default, rich_help_panel="Notifications"
+        metavar=metavar, help=help, show_default=default, rich_help_panel="Notifications", **more
     )
 
 
@@ -70,7 +71,10 @@ def forward(
         ),
     ] = None,
     group_wait: Annotated[
-        float, _notifying("SECONDS", "News that comes this close together is one message.")
+        float,
+        _notifying(
+            "DURATION", "News that comes this close together is one message.", parser=duration()
+        ),
     ] = 10,
     timezone: Annotated[
         str | None, _notifying("ZONE", "Give times in this zone, as Europe/Oslo.", "this machine's")
@@ -89,8 +93,12 @@ def forward(
     label: Annotated[
         list[str] | None, _paging("NAME=VALUE", "Add this to every page. Repeatable.")
     ] = None,
-    hold: Annotated[float, _paging("SECONDS", "How long a page for a change fires.")] = 3600,
-    resend: Annotated[float, _paging("SECONDS", "How often open pages are sent again.")] = 30,
+    hold: Annotated[
+        float, _paging("DURATION", "How long a page for a change fires.", parser=duration())
+    ] = 3600,
+    resend: Annotated[
+        float, _paging("DURATION", "How often open pages are sent again.", parser=duration())
+    ] = 30,
     control: ControlOption = protocol.CONTROL,
     key: KeyOption = None,
 ) -> None:

@@ -1,12 +1,15 @@
 import gzip
 import math
 import sys
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Annotated, BinaryIO, cast
 
 import typer
 
+from ...stream.batch import Batch
+from ...stream.entries import Entry, rows_of
 from ._client import StreamOption
 from ._printing import writing_to
 from ._shared import ConfigOption, fail, note
@@ -29,6 +32,9 @@ def record(
     end: Annotated[
         str | None, typer.Option("--to", metavar="TIME", help="Only what has a t before this.")
     ] = None,
+    controls: Annotated[
+        bool, typer.Option(help="Keep what was learned, expected, reset, forgotten or reloaded.")
+    ] = True,
     config: ConfigOption = None,
 ) -> None:
     """Write what a daemon received to a file for `replay` or `send`. The daemon may be running.
@@ -41,7 +47,6 @@ def record(
     from ...stream.state.reader import StateReader
 
     span = _time("--from", start, -math.inf), _time("--to", end, math.inf)
-    write = write_csv if file.lower().removesuffix(".gz").endswith(".csv") else write_jsonl
     try:
         folder = state_folder(state, config)
         if file != "-" and Path(file).resolve().parent == folder.resolve():
@@ -51,11 +56,24 @@ def record(
             if file != "-":
                 opener = gzip.open if file.lower().endswith(".gz") else open
                 output = cast(BinaryIO, stack.enter_context(opener(file, "wb")))
-            count = write(excerpt(reader, stream, *span, warn=note), output)
+            entries = excerpt(reader, stream, *span, warn=note)
+            if file.lower().removesuffix(".gz").endswith(".csv"):
+                count = write_csv(_rows_alone(entries, warn=controls), output)
+            else:
+                count = write_jsonl(entries if controls else _rows_alone(entries), output)
             output.flush()
     except StateError as error:
         fail(error)
     note(f"recorded {count:,} observations")
+
+
+def _rows_alone(entries: Iterable[Entry], *, warn: bool = False) -> Iterator[Batch]:
+    for entry in entries:
+        if warn and not isinstance(entry, Batch):
+            note("CSV cannot hold the controls, so a replay may give other alerts; use .jsonl")
+            warn = False
+        if (batch := rows_of(entry)) is not None:
+            yield batch
 
 
 def _time(option: str, text: str | None, default: float) -> float:

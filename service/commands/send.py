@@ -3,10 +3,10 @@ from typing import Annotated
 import typer
 
 from ...stream import protocol
-from ...stream.files import FileError, ReadOptions
-from ...stream.files.reading import Recording
-from ._client import ControlOption, KeyOption, TimeoutOption, talking_to_daemon
-from ._shared import fail, note
+from ...stream.files import ReadOptions
+from ._client import ControlOption, KeyOption, TimeoutOption
+from ._feeding import SkipOldOption, feed
+from ._shared import fail
 from ._tables import FilesArgument, reads_files
 
 
@@ -18,6 +18,7 @@ def send(
         float | None,
         typer.Option(metavar="N", help="Send at N times real time, and not at full rate."),
     ] = None,
+    skip_old: SkipOldOption = False,
     control: ControlOption = protocol.CONTROL,
     key: KeyOption = None,
     timeout: TimeoutOption = 30,
@@ -26,30 +27,6 @@ def send(
 
     Example: shiftwatch send pump.csv --speed 60
     """
-    from ...stream.clocks import ArrivalClock
-    from ...stream.connection import Unreachable
-    from ...stream.pacing import Pace, in_small_pieces
-    from ...stream.publisher import Publisher
-
     if speed is not None and not speed > 0:
         fail("--speed is a number above 0")
-    recording = Recording(files, reading, note, ArrivalClock())
-    paces = [Pace(speed) for _ in files] if speed else []
-    with talking_to_daemon():
-        publisher = Publisher(control, key=key, timeout=timeout)
-        totals = {0: 0}  # observations up to each batch, from the last that was acknowledged
-        try:
-            with publisher:
-                for batch in recording:
-                    for due in paces[recording.file].release(batch) if paces else [batch]:
-                        for piece in in_small_pieces(due):
-                            number = publisher.send(piece)
-                            totals[number] = totals[number - 1] + len(piece)
-                        if paces or recording.total_bytes is None:
-                            publisher.flush()  # the next rows may be long in coming
-                    totals = {n: totals[n] for n in totals if n >= publisher.acknowledged}
-        except (FileError, Unreachable, KeyboardInterrupt):
-            if safe := totals[publisher.acknowledged]:
-                note(f"stopped early; at least the first {safe:,} observations reached the daemon")
-            raise
-    note(f"sent {totals[publisher.acknowledged]:,} observations")
+    feed(files, reading, control, key, timeout, skip_old=skip_old, speed=speed)

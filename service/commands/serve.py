@@ -49,9 +49,13 @@ def serve(
 ) -> None:
     """Run the daemon until it is interrupted. It carries on from where it last stopped.
 
+    SIGHUP makes it read the settings file again.
+
     Example: shiftwatch serve --state plant-state --control tcp://127.0.0.1:6557
     """
     _on_stop_signals(lambda: os._exit(0))  # until it is ready there is nothing to save
+    hangups: list[int] = []
+    signal.signal(signal.SIGHUP, lambda number, _: hangups.append(number))
 
     import msgspec
 
@@ -60,19 +64,29 @@ def serve(
     from ..daemon.loop import Daemon
     from ..daemon.sockets import SocketError
     from ..logs import configure_logs
-    from ..settings import SettingsError, load_settings
+    from ..settings import Settings, SettingsError, load_settings
     from ..web.server import serving
 
     options = {"ingest": ingest, "alerts": alerts, "control": control, "state": state}
     options |= {"sources": tuple(source or ()), "http": http, "keys": keys, "insecure": insecure}
     options |= {"http_controls": http_controls}
-    try:
+    given = {name: value for name, value in options.items() if value}
+
+    def read_settings() -> Settings:
         settings = load_settings(config, false_alarm_every)
-        given = {name: value for name, value in options.items() if value}
-        settings = replace(settings, daemon=msgspec.structs.replace(settings.daemon, **given))
+        return replace(settings, daemon=msgspec.structs.replace(settings.daemon, **given))
+
+    try:
+        settings = read_settings()
         configure_logs(settings.daemon.log_level)
-        with Daemon(settings) as daemon, serving(daemon, settings):
+        with (
+            Daemon(settings, read_settings if config else None) as daemon,
+            serving(daemon, settings),
+        ):
             _on_stop_signals(lambda: daemon.stop() if daemon.started.is_set() else os._exit(0))
+            signal.signal(signal.SIGHUP, lambda *_: daemon.reload_soon())
+            if hangups:
+                daemon.reload_soon()
             daemon.run()
     except (SettingsError, SocketError, KeyFileError, StateError) as error:
         fail(error)

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from ._durations import duration
 from ._shared import ConfigOption, FalseAlarmOption, fail, require
 
 
@@ -20,7 +21,7 @@ def spark(
     every: Annotated[
         float,
         typer.Option(
-            metavar="SECONDS", min=0, max=86_400, help="Least time between micro-batches."
+            metavar="DURATION", parser=duration(0, 86_400), help="Least time between micro-batches."
         ),
     ] = 1,
     partitions: Annotated[

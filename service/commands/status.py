@@ -11,6 +11,7 @@ from ._client import ControlOption, KeyOption, StreamOption, TimeoutOption, talk
 from ._printing import print_lines, print_records
 from ._shared import Format, FormatOption
 
+_ABSENT_SHOWN = 5
 # Shown only when they are not zero.
 _MISHAPS = {
     "rejected": "messages rejected",
@@ -64,12 +65,21 @@ def _totals(totals: Reply) -> Iterator[str]:
         "running for": str(timedelta(seconds=round(totals["uptime"]))),
         **{name: f"{totals[name]:,}" for name in ("streams", "observations") if name in totals},
         "alerts": f"{totals['last_seq']:,}",
+        "open episodes": totals.get("episodes") and f"{totals['episodes']:,}",
+        "mutes": totals.get("mutes") and f"{totals['mutes']:,}",
+        "named, never seen": totals.get("absent") and _absent(totals),
         "refits": ", ".join(f"{n:,} {method}" for method, n in totals.get("refits", {}).items()),
         **{label: f"{totals[name]:,}" for name, label in _MISHAPS.items() if totals.get(name)},
     }
     shown = {label: text for label, text in lines.items() if text}
     width = max(map(len, shown))
     return (inert(f"{label:{width}}  {text}") for label, text in shown.items())
+
+
+def _absent(totals: Reply) -> str:
+    names = totals["absent_streams"][:_ABSENT_SHOWN]
+    more = totals["absent"] - len(names)
+    return ", ".join(names) + (f" and {more:,} more" if more else "")
 
 
 def _table(streams: list[dict[str, Any]]) -> list[str]:

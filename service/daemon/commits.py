@@ -7,7 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 
 from ...stream.alerts import Alert
-from ...stream.batch import Batch
+from ...stream.entries import Entry, rows_of
 from ...stream.state.database import StateError
 from ...stream.state.store import Group, Store
 from ..logs import log
@@ -51,7 +51,7 @@ class Commits:
 
     @property
     def group(self) -> Group:
-        """The open group. Batches go in through `add`."""
+        """The open group. Entries go in through `add`."""
         return self._open.group
 
     @property
@@ -66,11 +66,13 @@ class Commits:
     def congested(self) -> bool:
         return self.trouble is not None or self._open.size >= _CONGESTED_BYTES
 
-    def add(self, batch: Batch) -> None:
+    def add(self, entry: Entry) -> None:
         if not self._open.size:
             self._open.opened = time.monotonic()
-        self._open.group.batches.append(batch)
-        self._open.size += batch.t.nbytes + batch.values.nbytes + _BYTES_A_RUN * len(batch.streams)
+        self._open.group.entries.append(entry)
+        if (batch := rows_of(entry)) is not None:
+            runs = len(batch.streams)
+            self._open.size += batch.t.nbytes + batch.values.nbytes + _BYTES_A_RUN * runs
 
     def when_durable(self, waiter: Waiter) -> None:
         if self.trouble:

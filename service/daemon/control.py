@@ -14,9 +14,11 @@ from ...stream import messages
 Reply = dict[str, Any]
 Answer = Callable[[Reply], None]
 
+MOST_STREAMS = 10_000  # in one request or reply
 _REQUESTS_A_TURN = 256  # so that a flood of requests cannot starve detection
 _BYTES_A_TURN = 4 << 20
 _Whole = Annotated[int, Meta(ge=0, le=2**62)]
+_Name = Annotated[str, Meta(max_length=messages.MAX_NAME_LENGTH)]
 
 
 class Fields(msgspec.Struct):
@@ -28,9 +30,26 @@ class Fields(msgspec.Struct):
     data: Raw = Raw()
     since: _Whole = 0
     limit: _Whole = 1000
-    stream: Annotated[str, Meta(max_length=messages.MAX_NAME_LENGTH)] = "*"
-    forwarder: Annotated[str, Meta(max_length=messages.MAX_NAME_LENGTH)] = ""
+    stream: _Name | None = None
+    names: Annotated[list[_Name], Meta(max_length=MOST_STREAMS)] | None = None
+    forwarder: _Name = ""
     count: Annotated[int, Meta(ge=0, le=2**48)] = 0
+    episode: _Name = ""
+    expected: bool = False
+    mute: _Name | _Whole | None = None
+    seconds: float | _Name | None = None
+    start: float | _Name | None = None
+    reason: Annotated[str, Meta(max_length=1000)] = ""
+    once: _Name = ""
+
+    @property
+    def pattern(self) -> str:
+        """For a request that lists, and so means every stream if it names none."""
+        return "*" if self.stream is None else self.stream
+
+
+class Refusal(Exception):
+    """A request cannot be met, and has changed nothing; the message says why."""
 
 
 class Request(NamedTuple):
@@ -100,7 +119,9 @@ class Control:
             loose = messages.parse_lenient_json(body)
         if isinstance(loose, dict) and "data" in loose:
             loose["data"] = Raw(json.dumps(loose["data"]))
-        return msgspec.convert(loose, Fields)
+        fields = msgspec.convert(loose, Fields)
+        msgspec.json.encode([fields.stream, fields.reason])  # half a surrogate pair raises
+        return fields
 
 
 def too_large(size: int, largest: int) -> str:

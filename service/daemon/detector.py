@@ -1,24 +1,32 @@
-"""The engine, tied to the state folder: recovery, snapshots, silence and expiry."""
+"""The engine, tied to the state folder: recovery, snapshots, controls, silence and expiry."""
 
 import hashlib
 import sys
 import time
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
 
 import msgspec
 
 from ...stream.alerts import Alert, RefitSummary
 from ...stream.batch import Batch
+from ...stream.entries import Expect, Forget, History, Reload, Reset, with_rows
 from ...stream.regroup import keep_runs
 from ...stream.state.database import StateError
+from ..controls import apply
 from ..engine import Engine
+from ..engine.settings import Detection
 from ..engine.views import METHODS
 from ..logs import log
 from ..settings import DAY, DEFAULT_WORKERS, MEGABYTE, Settings
+from ..severity import ends_its_episode, episode_of
 from . import salvage
+from .absences import Absences, is_absence
+from .episodes import Episode, closing
 from .hub import Hub
+from .past_settings import PastSettings
 from .quotas import StreamQuota
 from .snapshots import Snapshots
 
@@ -28,6 +36,11 @@ _VERDICT_SECONDS = 0.0005  # of each turn, at least
 _EXPIRY_SECONDS = 60.0
 _EXPIRED_A_GROUP = 1000
 _TOTALS = ("late", "missing", "refused", "refits_failed", "refits_unconverged")
+_ENDINGS = {
+    Expect: ("expected", "was acknowledged as expected"),
+    Reset: ("reset", "was reset, and learns afresh"),
+    Forget: ("forget", "was forgotten"),
+}
 
 
 class Detector:
@@ -36,18 +49,20 @@ class Detector:
     def __init__(self, settings: Settings, hub: Hub, quota: StreamQuota) -> None:
         self._hub, self._quota = hub, quota
         self._workers = settings.daemon.workers or DEFAULT_WORKERS
-        self._digest = _digest(settings)
+        self.settings = settings
+        self._past: PastSettings | None = PastSettings(hub.store, settings)
         self._idle_seconds = settings.daemon.idle_days * DAY
         self.engine = Engine(
-            settings.detection_for,
+            self._detection_for,
             on_refit=self._on_refit,
             on_unsaved=lambda streams: self.snapshots.note(streams),
             on_refused=self._on_refused,
             max_streams=sys.maxsize,  # the quota sees to that
         )
         quota.knows = self.engine.knows
+        self._absences = Absences(hub, self.engine)
         journal_limit = int(settings.daemon.journal_megabytes * MEGABYTE)
-        self.snapshots = Snapshots(self.engine.export, hub.store.ledger, journal_limit)
+        self.snapshots = Snapshots(self._export, hub.store.ledger, journal_limit)
         self._recovering = True
         self._damaged: list[str] = []
         # While recovering, the streams whose snapshots are the first release's, and this one's.
@@ -75,14 +90,19 @@ class Detector:
         if (verdicts := self.engine.start_workers(self._workers, on_death)) is not None:
             self._hub.wake_on(verdicts)
         ledger, group = self._hub.store.ledger, self._hub.commits.group
-        if ledger.settings_digest not in ("", self._digest):
+        past, wanted = self._past, self.settings
+        assert past
+        if past.unsaved:
+            group.first_settings = wanted.tables()
+        group.settings_digest = _digest(wanted)
+        if ledger.settings_digest not in ("", group.settings_digest):
             log.warning("the detection settings differ from the last run's and apply from here on")
-        group.settings_digest = self._digest
-        positions, alerts = self._restore_snapshots(between_steps)
-        alerts += self._replay_journal(positions, between_steps)
+        alerts = self._restore_snapshots(past, between_steps)
+        alerts += self._replay_journal(past, between_steps)
+        self._close_lost_episodes()
         for stream in self._damaged:  # replaced at once, so that the damage is told only once
-            group.snapshots[stream] = self.engine.export(stream) if stream in self.engine else None
-        logged = self._logged_since(ledger.checkpoint.seq)
+            group.snapshots[stream] = self._export(stream)
+        logged = self._hub.store.reader.alerts_since(ledger.checkpoint.seq)
         self.snapshots.note(alert.stream for alert in alerts)
         self.snapshots.log(self._news(alerts, logged), group)
         if self._migrated:
@@ -90,17 +110,52 @@ class Detector:
             self.snapshots.note(self._migrated)
             self.snapshots.request_sweep()
         self._migrated, self._current = set(), set()
+        self.settings, self._past = replace(past.latest, daemon=wanted.daemon), None
+        self.reconfigure(wanted)
         self._quota.names.update(self.engine.names())
         self._counted = self._engine_totals()
         self._recovering = False
         self._ticked = time.time()
         self.engine.resume(self._ticked)
 
-    def feed(self, batch: Batch) -> None:
+    def feed(self, entry: Batch | History) -> None:
+        """For observations that are in the open group already."""
         began = time.monotonic()
-        self.snapshots.rows += len(batch)
-        self.snapshots.log(self.engine.feed(batch, time.time()), self._hub.commits.group)
-        self._feeding_took = time.monotonic() - began
+        self.snapshots.rows += len(entry if isinstance(entry, Batch) else entry.batch)
+        self.snapshots.log(apply(self.engine, entry, time.time()), self._hub.commits.group)
+        self._feeding_took += time.monotonic() - began
+
+    def control(self, entry: Expect | Reset | Forget) -> None:
+        """Journals it, and ends the episodes that it is about, known to the engine or not."""
+        hub, alerts = self._hub, apply(self.engine, entry)
+        hub.commits.add(entry)
+        hub.desk.review()
+        ended = {episode_of(alert) for alert in alerts if ends_its_episode(alert)}
+        for episode in hub.desk.episodes.of(entry.stream):
+            identity = episode_of(episode.lead)
+            meant = identity == entry.episode if isinstance(entry, Expect) else True
+            if meant and identity not in ended:
+                alerts.append(closing(episode, *_ENDINGS[type(entry)]))
+        self.snapshots.note([entry.stream])
+        self.snapshots.log(alerts, hub.commits.group)
+        if isinstance(entry, Forget):
+            self._let_go(entry.stream)
+
+    def reconfigure(self, settings: Settings) -> int:
+        """Puts all but the daemon's own in force, and returns how many streams that changes."""
+        before, changed = self.settings, list[str]()
+        if not settings.detects_as(before):
+            names = self.engine.names()
+            changed = [n for n in names if settings.detection_for(n) != before.detection_for(n)]
+            alerts = self.engine.settle()
+            self.settings = replace(settings, daemon=before.daemon)
+            alerts += self.engine.reconfigure(self._detection_for)
+            self._hub.commits.add(Reload(settings.tables()))
+            self._hub.commits.group.settings_digest = _digest(settings)
+            self.snapshots.note(changed)
+            self.snapshots.log(alerts, self._hub.commits.group)
+        self._absences.follow(settings)
+        return len(changed)
 
     def apply_verdicts(self) -> None:
         """For about as long as the last observations took, so that neither starves the other."""
@@ -114,6 +169,7 @@ class Detector:
             self.engine.resume(now)
         self._ticked = now
         self.snapshots.log(self.engine.tick(now), self._hub.commits.group, from_clock=True)
+        self._absences.tick(now)
 
     def expire_idle(self) -> None:
         """Drops streams that have long been idle. The open group has to be sealed next."""
@@ -124,8 +180,10 @@ class Detector:
             self._expire_at = time.monotonic() + min(_EXPIRY_SECONDS, self._idle_seconds / 4)
         for stream in idle[:_EXPIRED_A_GROUP]:
             self.engine.drop(stream)
-            self._quota.names.discard(stream)
+            self._let_go(stream)
             self.snapshots.expire(stream, self._hub.commits.group)
+            self._hub.desk.review()
+            self._close(self._hub.desk.episodes.of(stream), "expiry", "was forgotten as idle")
             self._hub.counters["expired"] += 1
             self._hub.log.warning("idle stream expired", stream=stream)
 
@@ -150,16 +208,39 @@ class Detector:
             "snapshots_pending": self.snapshots.pending,
             "backlog": backlog,
             **{name: counters[name] for name in (*_TOTALS, "expired")},
+            **self._absences.status(),
         }
 
+    def _detection_for(self, stream: str) -> Detection:
+        return (self._past.of(stream) if self._past else self.settings).detection_for(stream)
+
+    def _export(self, stream: str) -> bytes | None:
+        return self.engine.export(stream) if stream in self.engine else None
+
+    def _let_go(self, stream: str) -> None:
+        self._quota.names.discard(stream)
+        self._absences.await_again(stream)
+
+    def _close(self, episodes: Iterable[Episode], cause: str, said: str) -> None:
+        self._hub.commits.group.alerts += [closing(one, cause, said) for one in episodes]
+
+    def _close_lost_episodes(self) -> None:
+        """Those of streams that lost their models, or that the first release let expire."""
+        desk = self._hub.desk
+        for stream in self._damaged:
+            lost = (one for one in desk.episodes.of(stream) if not is_absence(one.lead))
+            self._close(lost, "damage", "lost its models to damage, and learns afresh")
+        for lead in [one.lead for one in desk.episodes] if desk.read_from_log else ():
+            if lead.stream not in self.engine:
+                desk.episodes.remove(episode_of(lead))
+
     def _restore_snapshots(
-        self, between_steps: Callable[[], None]
-    ) -> tuple[dict[str, int], list[Alert]]:
-        positions: dict[str, int] = {}
+        self, past: PastSettings, between_steps: Callable[[], None]
+    ) -> list[Alert]:
         alerts: list[Alert] = []
         for stream, position, state in self._hub.store.reader.snapshots(self._on_damage):
             between_steps()
-            positions[stream] = position
+            past.snapshots[stream] = position
             if state is None:
                 continue
             try:
@@ -171,7 +252,7 @@ class Detector:
                 self._on_damage(stream, str(error))
             else:
                 (self._migrated if Engine.is_outdated(state) else self._current).add(stream)
-        return positions, alerts
+        return alerts
 
     def _on_damage(self, stream: str, reason: str) -> None:
         store = self._hub.store
@@ -179,21 +260,24 @@ class Detector:
         self._hub.counters["snapshots_damaged"] += 1
         self._damaged.append(stream)
 
-    def _replay_journal(
-        self, positions: dict[str, int], between_steps: Callable[[], None]
-    ) -> list[Alert]:
-        store, alerts = self._hub.store, []
-        for position, batch in store.unswept():
+    def _replay_journal(self, past: PastSettings, between_steps: Callable[[], None]) -> list[Alert]:
+        positions, alerts = past.snapshots, []
+        for position, entry in self._hub.store.unswept():
             between_steps()
-            unseen = keep_runs(batch, [positions.get(s, 0) < position for s in batch.streams])
-            alerts += self.engine.feed(unseen, time.time())
+            if isinstance(entry, Reload):
+                alerts += self.engine.settle()
+                past.position = position
+                alerts += self.engine.reconfigure(self._detection_for)
+                self.snapshots.note(self.engine.names())
+            elif isinstance(entry, Batch | History):
+                batch = entry if isinstance(entry, Batch) else entry.batch
+                unseen = keep_runs(batch, [positions.get(s, 0) < position for s in batch.streams])
+                alerts += apply(self.engine, with_rows(entry, unseen), time.time())
+            elif positions.get(entry.stream, 0) < position:
+                alerts += apply(self.engine, entry)
+                self.snapshots.note([entry.stream])
             alerts += self.engine.settle() if self.overloaded else self.engine.collect()
         return alerts + self.engine.settle()
-
-    def _logged_since(self, seq: int) -> Iterator[Alert]:
-        while alerts := self._hub.store.reader.alerts(seq).alerts:
-            yield from alerts
-            seq = alerts[-1].seq
 
     def _news(self, alerts: list[Alert], logged: Iterable[Alert]) -> list[Alert]:
         """The alerts of the recovery that are not in the log yet.

@@ -18,7 +18,8 @@ from ...stream.state.store import Retention, Store
 from ..logs import LimitedLog
 from ..settings import DAY, MEGABYTE, DaemonSettings
 from .commits import Commits
-from .control import Answer, Control, Fields, Reply, Request, failure
+from .control import Answer, Control, Fields, Refusal, Reply, Request, failure
+from .desk import Desk
 from .forwarders import Forwarders
 from .inbox import Delivery, Inbox
 from .intake import Intake
@@ -39,6 +40,8 @@ _COUNTERS = (
 )
 _MOST_ALERTS = 10_000  # in one reply
 _MOST_SYNCS = 10_000
+_REMEMBERED_CHANGES = 1000  # a client repeats a request within seconds, if at all
+_CHANGES_SECONDS = 0.005  # of each turn
 _WAITING_BYTES = 64 << 20  # of requests kept while intake is held up; more are told to retry
 _REQUEST_OVERHEAD = 1024
 _BYTES_A_TURN = 4 << 20
@@ -51,18 +54,15 @@ class Hub:
     """Takes observations into the journal, acknowledges them, and logs and publishes alerts.
 
     Its owner reads the store, calls `store.begin_writing`, and then loops on one thread:
-    `receive`; put alerts in `commits.group`; `finish_syncs` when its own work is done; and
-    `seal` when `commits.due_in()` is zero. It may add to `handlers` and replace "status".
+    `receive`; put alerts in `commits.group`; `make_changes`; `finish_syncs` when its own work is
+    done; and `seal` when `commits.due_in()` is zero. It may add to `handlers`, which only read
+    and answer at once, and to `changes`, which keep their order with ingest and answer from disk.
     """
 
     def __init__(self, settings: DaemonSettings, streams: StreamQuota | None = None) -> None:
         self.log = LimitedLog()
         self.files, self._forwarders, self._check_at = OpenFiles(), Forwarders(), 0.0
-        self.handlers: dict[str, Callable[[Fields], Reply]] = {
-            "status": lambda _: self.status(),
-            "alerts": self._alerts,
-            "set_aside": self._forwarders.report,
-        }
+        self._changes_made: dict[tuple[str, str], Reply] = {}
         self.syncs: list[Request] = []  # all that came before these has been handed over
         self.saturated = False
         self._largest = settings.max_message_bytes
@@ -86,7 +86,20 @@ class Hub:
             self.requests = Inbox[bytes](self.wakeup.ring)
             stack.callback(self.inbox.close)
             stack.callback(self.requests.close)
+            self.desk = Desk(self.store.reader, self.commits, self.counters)
             self._resources = stack.pop_all()
+        self.handlers: dict[str, Callable[[Fields], Reply]] = {
+            "status": lambda _: self.status(),
+            "alerts": self._alerts,
+            "set_aside": self._forwarders.report,
+            "episodes": self.desk.list_episodes,
+            "mutes": self.desk.list_mutes,
+        }
+        self.changes: dict[str, Callable[[Fields], Reply]] = {
+            "acknowledge": self.desk.acknowledge,
+            "mute": self.desk.mute,
+            "unmute": self.desk.unmute,
+        }
         self.endpoints = sockets.endpoints
         self._intake = Intake(self._largest, self._producers, streams, self.counters, self.log)
         self._control = Control(
@@ -128,10 +141,10 @@ class Hub:
             self.outlet.discard_subscriptions()
         if self._sockets.control in ready:
             for request in self._control.requests():
-                self._dispatch(request)
+                self.dispatch(request)
         for body, answer in self.requests.take() if self.requests else ():
             if request := self._control.read(body, answer, may_write=True):
-                self._dispatch(request)
+                self.dispatch(request)
         if self.commits.trouble:
             self._turn_everyone_away(self.commits.trouble)
             return None
@@ -142,12 +155,31 @@ class Hub:
         self.commits.add(batch := concatenate(batches))
         return batch
 
+    def make_changes(self) -> None:
+        """Meets the requests for change whose turn it is: all before them has been handed over."""
+        if self.commits.congested:
+            return
+        self.desk.end_mutes()
+        deadline = time.monotonic() + _CHANGES_SECONDS
+        while self._waiting and self._waiting[0].fields.op in self.changes:
+            request = self._next_waiting()
+            self._conclude(request, self._change(request.fields))
+            if time.monotonic() >= deadline:
+                return
+
+    def admit(self, request: Fields) -> tuple[Reply, Batch | None]:
+        """The reply to a producer's request, and its observations if they are to be taken."""
+        reply, batch, producers = self._intake.judge(request)
+        self.commits.group.producers.update(producers or {})
+        return reply, batch
+
     def finish_syncs(self) -> None:
         for request in self.syncs:
             self._reply_when_durable(request, {"ok": True})
         self.syncs.clear()
 
     def seal(self, *, at_once: bool = False) -> None:
+        self.desk.before_seal()
         self.commits.group.counters = dict(self.counters)
         self.commits.seal(idle=at_once or not self.saturated)
 
@@ -173,6 +205,7 @@ class Hub:
             "trouble": self.commits.trouble or self.files.trouble,
             "alerts_set_aside": self._forwarders.set_aside(),
             "alerts_damaged": len(self.store.reader.damaged_alerts),
+            **self.desk.status(),
             **{name: self.counters[name] for name in _COUNTERS},
         }
 
@@ -183,13 +216,13 @@ class Hub:
             for redialler in self._sockets.rediallers:
                 redialler.check()
 
-    def _dispatch(self, request: Request) -> None:
+    def dispatch(self, request: Request) -> None:
         op = request.fields.op
-        if op == "ingest" and not request.may_write:
+        if (op == "ingest" or op in self.changes) and not request.may_write:
             self.counters["denied"] += 1
             self.log.warning("client denied", socket="control", reason="its key may only read")
             reply = failure("this key may only read", forbidden=True)
-        elif op in ("ingest", "sync"):
+        elif op in ("ingest", "sync") or op in self.changes:
             if self._waiting_bytes < _WAITING_BYTES:
                 self._waiting.append(request)
                 self._waiting_bytes += _size(request)
@@ -204,7 +237,7 @@ class Hub:
                 self.log.warning("request failed", op=op, exc_info=True)
                 reply = failure(f"the daemon could not answer: {error!a}")
         else:
-            known = ", ".join(sorted(["ingest", "sync", *self.handlers]))
+            known = ", ".join(sorted(["ingest", "sync", *self.handlers, *self.changes]))
             reply = failure(f"unknown op {op[:40]!a}; there are {known}")
         request.answer(reply)
 
@@ -220,23 +253,43 @@ class Hub:
         batches: list[Batch] = []
         enough = self._waiting_bytes - _BYTES_A_TURN
         while self._waiting and self._waiting_bytes > enough:
-            request = self._waiting.popleft()
-            self._waiting_bytes -= _size(request)
+            if self._waiting[0].fields.op in self.changes:
+                break
+            request = self._next_waiting()
             if request.fields.op == "sync":
                 if len(self._early_syncs) + len(self.syncs) < _MOST_SYNCS:
                     self._early_syncs.append((self._reads + _READS_BEFORE_SYNC, request))
                 else:
                     request.answer(failure("too many syncs", retry=True))
                 continue
-            reply, batch, producers = self._intake.judge(request.fields)
-            if batch is not None and producers:
+            reply, batch = self.admit(request.fields)
+            if batch is not None:
                 batches.append(batch)
-                self.commits.group.producers.update(producers)
-            if reply["ok"]:
-                self._reply_when_durable(request, reply)
-            else:
-                request.answer(reply)
+            self._conclude(request, reply)
         return batches
+
+    def _next_waiting(self) -> Request:
+        self._waiting_bytes -= _size(self._waiting[0])
+        return self._waiting.popleft()
+
+    def _change(self, request: Fields) -> Reply:
+        if reply := self._changes_made.get(key := (request.op, request.once)):
+            return reply
+        try:
+            reply = self.changes[request.op](request)
+        except Refusal as refusal:
+            return failure(str(refusal))
+        if request.once and reply["ok"]:
+            self._changes_made[key] = reply
+            if len(self._changes_made) > _REMEMBERED_CHANGES:
+                del self._changes_made[next(iter(self._changes_made))]
+        return reply
+
+    def _conclude(self, request: Request, reply: Reply) -> None:
+        if reply["ok"]:
+            self._reply_when_durable(request, reply)
+        else:
+            request.answer(reply)
 
     def _take_deliveries(self) -> list[Batch]:
         batches: list[Batch] = []

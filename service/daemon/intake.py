@@ -76,7 +76,7 @@ class Intake:
         """Applies an ingest request whole or not at all. A refused one does not use up its seq."""
         name, seq, now = request.producer, request.seq, time.time()
         if name is None or not seq or not len(request.data):
-            return self._refuse('ingest needs "producer", "seq" (from 1) and "data"')
+            return self._refuse(f'{request.op} needs "producer", "seq" (from 1) and "data"')
         try:
             messages.check_name(name, of="producer")
         except ValueError as error:

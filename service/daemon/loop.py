@@ -20,10 +20,11 @@ from ...stream.state.reader import StateReader
 from ..engine import Engine, warm_up
 from ..logs import log
 from ..settings import Settings
-from .control import Fields, Reply
+from .control import MOST_STREAMS, Fields, Reply, Request
 from .detector import Detector
 from .hub import Hub
 from .quotas import StreamQuota
+from .steering import Steering
 
 _TICK_SECONDS = 1.0
 _SYNC_PATIENCE = 1.0  # seconds; then intake is held, or a busy daemon would never be in sync
@@ -35,7 +36,6 @@ _RUSH_SHARE, _RUSH_CREDIT = 0.15, 0.2
 _RUSH_WAIT = 0.01  # seconds, for a commit that is already under way
 _FLOOD_SECONDS = 0.05  # of reading without pause, after which readings wait longer than a commit
 _CALLS_A_TURN = 4
-_MOST_STREAMS = 10_000  # in one reply
 # How long a thread may keep the interpreter lock from another. The writer would pay the default of
 # 5 ms at every statement.
 _SWITCH_SECONDS = 0.0005
@@ -51,10 +51,12 @@ class Health(NamedTuple):
 class Daemon:
     """Claims the state folder and the sockets when made; `run` does the rest until `stop`.
 
-    Any thread may use `stop`, `call`, `request`, `status`, `health`, `reader` and `inbox`.
+    All but `run` may be used from any thread. `read_settings` reads the settings file afresh.
     """
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(
+        self, settings: Settings, read_settings: Callable[[], Settings] | None = None
+    ) -> None:
         quota = StreamQuota(settings.daemon.max_streams)
         with ExitStack() as stack:
             self._hub = stack.enter_context(Hub(settings.daemon, quota))
@@ -62,6 +64,7 @@ class Daemon:
             stack.callback(self._detector.engine.close)
             self._resources = stack.pop_all()
         self._hub.handlers |= {"status": lambda _: self._fresh_status(), "streams": self._streams}
+        Steering(self._hub, self._detector, read_settings)
         self.endpoints: dict[str, str] = self._hub.endpoints
         self.reader: StateReader = self._hub.store.reader
         self.inbox = self._hub.inbox
@@ -71,7 +74,7 @@ class Daemon:
         self._status = self._fresh_status()
         self._turned = self._sealed = self._synced = self._chores_at = time.monotonic()
         self._answer_at = self._rush_from = self._caught_up = 0.0
-        self._tick_owed = False
+        self._tick_owed = self._reload_owed = False
 
     def __enter__(self) -> Self:
         return self
@@ -101,6 +104,16 @@ class Daemon:
     def stop(self) -> None:
         self._stopping = True
         self._hub.wakeup.ring()
+
+    def reload_soon(self) -> None:
+        """For a signal handler, which cannot wait. The outcome goes to the log."""
+        self._reload_owed = True
+        self._hub.wakeup.ring()
+
+    @property
+    def settings(self) -> Settings:
+        """Those in force, which a reload replaces."""
+        return self._detector.settings
 
     def call(self, function: Callable[[Engine], _T]) -> "Future[_T]":
         """Runs a short function between two batches. Cancelled if the daemon stops first."""
@@ -149,6 +162,11 @@ class Daemon:
             wait = 0
         if batch := hub.receive(wait, hold=hold):
             detector.feed(batch)
+        if self._reload_owed:
+            self._reload_owed = False
+            hub.dispatch(Request(Fields("reload"), lambda _: None, may_write=True))
+        if not hold:
+            hub.make_changes()
         if not hub.saturated:
             self._caught_up = time.monotonic()
         if hub.commits.group.alerts:
@@ -238,6 +256,9 @@ class Daemon:
 
     def _streams(self, request: Fields) -> Reply:
         engine = self._detector.engine
-        names = fnmatch.filter(engine.names(), request.stream)
-        first = heapq.nsmallest(min(request.limit, _MOST_STREAMS), names)
+        known = (
+            engine.names() if request.names is None else filter(engine.__contains__, request.names)
+        )
+        names = fnmatch.filter(known, request.pattern)
+        first = heapq.nsmallest(min(request.limit, MOST_STREAMS), names)
         return {"ok": True, "matching": len(names), "streams": [engine.summary(n) for n in first]}

@@ -25,7 +25,10 @@ class Snapshots:
     back, with any that follow on its stream, and enters the log together with a snapshot.
     """
 
-    def __init__(self, export: Callable[[str], bytes], ledger: Ledger, journal_limit: int) -> None:
+    def __init__(
+        self, export: Callable[[str], bytes | None], ledger: Ledger, journal_limit: int
+    ) -> None:
+        """`export` gives None for a stream that has been forgotten."""
         self._export, self._journal_limit = export, journal_limit
         self._changed: set[str] = set()
         self._sweep: set[str] | None = None
@@ -84,7 +87,7 @@ class Snapshots:
         while room > 0 and (stream := self._next_stream()):
             group.snapshots[stream] = state = self._export(stream)
             self._release(stream, group)
-            room -= len(state)
+            room -= len(state or b"")
         if self._sweep == set():
             self._sweep, group.ends_sweep = None, True
         self._stepped = time.monotonic()

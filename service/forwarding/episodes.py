@@ -7,6 +7,7 @@ import msgspec
 from msgspec.structs import replace
 
 from ...stream.alerts import SEVERITIES, Alert, Severity
+from ..severity import ends_its_episode, episode_of
 from .forwarder import LONGEST_WAIT_FOR_AN_END, Wanted
 from .progress import Progress
 
@@ -66,14 +67,16 @@ class Episodes:
         if known is None:
             if alert.status == "retracted" or not self._wanted.admits(alert):
                 return None, None
-            episode = Episode(_id(alert), (_level(alert),), alert, alert.seq, alert.t, now, now)
+            episode = Episode(
+                episode_of(alert), (_level(alert),), alert, alert.seq, alert.t, now, now
+            )
             event = "began"
         elif known.end:
             return known, None
         else:
             episode = _revised(known, alert, now)
             event = "worsened" if episode.severity != known.severity else None
-        if _ends(alert):
+        if ends_its_episode(alert):
             episode, event = replace(episode, end=alert, brief=known is None), "ended"
         self._save(episode)
         return episode, event
@@ -88,9 +91,11 @@ class Episodes:
 
     def _known(self, alert: Alert) -> Episode | None:
         query = "SELECT episode FROM episodes WHERE stream = ? AND id = ? AND forget > ?"
-        for known in self._progress.decoded(Episode, query, alert.stream, _id(alert), time.time()):
+        for known in self._progress.decoded(
+            Episode, query, alert.stream, episode_of(alert), time.time()
+        ):
             # A stream that was forgotten counts from 0 again, so it can give an id twice.
-            first = alert.id == known.id and alert.revision == 1 and not _ends(alert)
+            first = alert.id == known.id and alert.revision == 1 and not ends_its_episode(alert)
             if not (known.end and first and alert.seq > known.end.seq):
                 return known
         return None
@@ -115,16 +120,6 @@ class EpisodeDestination:
         return self._episodes
 
 
-def _id(alert: Alert) -> str:
-    return alert.episode or alert.id
-
-
-def _ends(alert: Alert) -> bool:
-    alone = not alert.episode or (alert.episode == alert.id and alert.severity == "info")
-    settled = alert.status in ("retracted", "resolved")
-    return alert.ends_episode or alert.recovery or (alone and settled)
-
-
 def _level(alert: Alert) -> Severity:
     """The record that ends an episode may be mild, but says how bad that was."""
     worst = alert.evidence.get("episode_severity") if alert.ends_episode else None
@@ -138,7 +133,7 @@ def _revised(episode: Episode, alert: Alert, now: float) -> Episode:
     if SEVERITIES.index(_level(alert)) > SEVERITIES.index(episode.severity):
         episode = replace(episode, levels=(*episode.levels, _level(alert)))
     overtaken = alert.id == episode.lead.id and alert.revision < episode.lead.revision
-    if _ends(alert) or overtaken:
+    if ends_its_episode(alert) or overtaken:
         return episode
     if alert.id == episode.id:  # a refit places the onset better
         episode = replace(episode, began=alert.t)

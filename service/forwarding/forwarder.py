@@ -147,7 +147,7 @@ class Forwarder:
 
     def _forward(self, alert: Alert, place: Place, reporter: Reporter) -> None:
         progress, failures = self._progress, 0
-        if progress.opened(alert) is None and not self._wanted.admits(alert):
+        if alert.muted or (progress.opened(alert) is None and not self._wanted.admits(alert)):
             return
         while not self._stop.requested:
             try:

@@ -7,12 +7,14 @@ from math import inf
 from msgspec.structs import replace
 
 from ...stream.alerts import Alert, RefitSummary
+from ...stream.entries import Reload, rows_of
 from ...stream.files import FileError
 from ...stream.files.reading import Recording
+from ..controls import apply
 from ..engine import Engine
 from ..engine.views import Trace
 from ..logs import LimitedLog
-from ..settings import Settings
+from ..settings import Settings, SettingsError
 from .rivals import Rival
 
 # Refits overlap freely within a round of this many values, and all end with it. A longer round
@@ -35,6 +37,7 @@ class Replay:
         self._traces: list[Trace] = []
         self._refusals: list[str] = []
         self._seq = 0
+        self._follows_reloads: bool | None = None
         self._log = LimitedLog()
 
     def rounds(self, recording: Recording) -> Iterator[list[Alert]]:
@@ -56,19 +59,41 @@ class Replay:
 
     def _feed(self, engine: Engine, recording: Recording) -> Iterator[list[Alert]]:
         values = 0
-        for batch in recording:
+        for entry in recording.entries():
+            if isinstance(entry, Reload):
+                self._alerts += self._reload(engine, entry, recording)
+                continue
+            if (batch := rows_of(entry)) is None:
+                self._alerts += apply(engine, entry)
+                continue
             self.streams.update(
                 dict.fromkeys(set(batch.streams) - self.streams.keys(), recording.file)
             )
             if len(self.streams) > 1:  # one stream's refits cannot overlap
                 engine.start_workers(self._workers)
-            self._alerts += engine.feed(batch)
+            self._alerts += apply(engine, entry)
             if self._refusals:
                 raise FileError(self._refusals[0], name=recording.paths[recording.file])
             values += max(len(batch), len(batch.values))
             if values >= ROUND_VALUES or recording.total_bytes is None:  # a pipe may be live
                 yield self._end_round(engine)
                 values = 0
+
+    def _reload(self, engine: Engine, reload: Reload, recording: Recording) -> list[Alert]:
+        """Settings that the daemon never had are being tried out, and so stay in force."""
+        try:
+            recorded = list(map(Settings.from_tables, [reload.settings, *reload.later]))
+        except SettingsError as error:
+            name = recording.paths[recording.file]
+            raise FileError(f"its settings cannot be used: {error}", name=name) from None
+        if self._follows_reloads is None:
+            self._follows_reloads = any(map(self._settings.detects_as, [Settings(), *recorded]))
+            recording.tell(
+                "following the daemon's settings, which changed during the recording"
+                if self._follows_reloads
+                else "using the settings given, and not those that the daemon had"
+            )
+        return engine.reconfigure(recorded[0].detection_for) if self._follows_reloads else []
 
     def _end_round(self, engine: Engine) -> list[Alert]:
         self._alerts += engine.settle()

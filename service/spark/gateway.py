@@ -69,6 +69,7 @@ class Gateway(Closing):
         hub.receive(_TURN_SECONDS)
         for chore in self._chores:
             chore.advance()
+        hub.make_changes()
         if hub.commits.due_in() == 0:
             hub.seal()
         hub.log.flush()

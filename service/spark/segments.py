@@ -13,6 +13,7 @@ import msgspec
 import zstandard
 
 from ...stream.batch import Batch
+from ...stream.entries import Entry, rows_of
 from ...stream.state.packing import Packer, Unpacker
 from .atomic import write_atomically
 from .errors import JobError
@@ -45,10 +46,10 @@ def gateway_folders(shared: Path) -> list[Path]:
     return sorted(path for path in shared.glob(f"{_FOLDER_PREFIX}*") if path.is_dir())
 
 
-def write_segments(folder: Path, journal: Iterable[tuple[int, Batch]]) -> None:
+def write_segments(folder: Path, journal: Iterable[tuple[int, Entry]]) -> None:
     packer, entries, size, position = Packer(), [], 0, 0
-    for position, batch in journal:
-        entries.append(packer.pack(batch))
+    for position, entry in journal:
+        entries.append(packer.pack(entry))
         size += len(entries[-1])
         if size >= _FULL_BYTES:
             _write(folder, position, entries)
@@ -72,7 +73,7 @@ def read_segment(segment: Segment, after: int) -> list[Batch]:
         if contents.version > VERSION:
             raise JobError(f"{segment.path} is from a newer shiftwatch; upgrade the job first")
         wanted = contents.entries[max(0, after + 1 - segment.first) :]
-        return list(map(Unpacker().unpack, wanted))
+        return list(filter(None, map(rows_of, map(Unpacker().unpack, wanted))))
     except (msgspec.DecodeError, zstandard.ZstdError) as error:
         raise ValueError(f"the segment is damaged ({error})") from None
 

@@ -30,7 +30,7 @@ class Shipping:
     @property
     def settled(self) -> bool:
         hub, ledger = self._hub, self._hub.store.ledger
-        unsaved = hub.commits.busy or hub.commits.group.batches or hub.counters != ledger.counters
+        unsaved = hub.commits.busy or hub.commits.group.entries or hub.counters != ledger.counters
         return not (unsaved or hub.syncs) and ledger.head == ledger.checkpoint
 
     def advance(self) -> None:
@@ -48,7 +48,7 @@ class Shipping:
     def _begin_round(self) -> None:
         hub = self._hub
         hub.commits.group.begins_sweep = True
-        self._goal = hub.store.ledger.head.position + bool(hub.commits.group.batches)
+        self._goal = hub.store.ledger.head.position + bool(hub.commits.group.entries)
         self._last_sync = hub.syncs[-1] if hub.syncs else None
         hub.seal()
         hub.wakeup.ring()

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from ..batch import Batch
 from ..clocks import RowClock, Stamp
+from ..entries import Entry, rows_of
 from . import export
 from .annotated import Annotated, is_annotated
 from .delimited import Delimited
@@ -76,7 +77,7 @@ class Recording:
         stamp: Stamp | None = None,
     ) -> None:
         self.paths = list(map(str, paths))
-        self._options, self._note, self._stamp = options, note, stamp or RowClock()
+        self._options, self.note, self._stamp = options, note, stamp or RowClock()
         self._counted: Counter[str] = Counter()
         self._names = _stream_names(self.paths)
         self.file = self.bytes_read = 0
@@ -84,6 +85,10 @@ class Recording:
         self.total_bytes = _total_bytes(self.paths)
 
     def __iter__(self) -> Iterator[Batch]:
+        return (batch for entry in self.entries() if (batch := rows_of(entry)) is not None)
+
+    def entries(self) -> Iterator[Entry]:
+        """With the controls that `record` wrote among the observations."""
         for position, path in enumerate(self.paths):
             self.file = position
             with _blamed(path), open_source(path, self._advance) as source:
@@ -99,9 +104,9 @@ class Recording:
         self.bytes_read += size
 
     def _tell(self, remark: str) -> None:
-        self._note(f"{_shown(self.paths[self.file])}: {remark}")
+        self.note(f"{_shown(self.paths[self.file])}: {remark}")
 
-    def _read(self, source: Source) -> Iterator[Batch]:
+    def _read(self, source: Source) -> Iterator[Entry]:
         start = source.start(1024)
         for magic, what in _UNSUPPORTED.items():
             if start.startswith(magic):
@@ -127,7 +132,7 @@ class Recording:
         else:
             yield from self._read_table(Survey(self._grid(text), self._options))
 
-    def _read_json(self, text: Text) -> Iterator[Batch]:
+    def _read_json(self, text: Text) -> Iterator[Entry]:
         loose = LooseJson(self._options, self.units)
         if holds_messages(text):
             self._tell("JSON Lines")

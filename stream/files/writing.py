@@ -7,6 +7,7 @@ from typing import BinaryIO
 import msgspec
 
 from ..batch import Batch, Run
+from ..entries import LEARN, MARK, Control, Entry, History
 from ..messages import to_messages
 from . import export
 
@@ -14,11 +15,18 @@ from . import export
 LINE_CELLS = 10_000
 
 
-def write_jsonl(batches: Iterable[Batch], file: BinaryIO) -> int:
-    """Writes an observation message a line, and returns the number of observations."""
+def write_jsonl(entries: Iterable[Entry], file: BinaryIO) -> int:
+    """Writes a message or a control a line, and returns the number of observations."""
     encoder, count = msgspec.json.Encoder(), 0
-    for batch in batches:
-        file.write(encoder.encode_lines(to_messages(_in_short_runs(batch))))
+    for entry in entries:
+        if isinstance(entry, Control):
+            file.write(encoder.encode_lines([entry]))
+            continue
+        batch = entry.batch if isinstance(entry, History) else entry
+        messages = to_messages(_in_short_runs(batch))
+        if isinstance(entry, History):
+            messages = [{MARK: LEARN, **message} for message in messages]
+        file.write(encoder.encode_lines(messages))
         count += len(batch)
     return count
 

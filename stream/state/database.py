@@ -11,7 +11,7 @@ from pathlib import Path
 import msgspec
 import zstandard
 
-# Format 2 has the tables of format 1, but snapshots and records that version 0.1 would misread.
+# Format 2 adds tables to format 1, and has entries and records that version 0.1 would misread.
 FORMAT_VERSION = 2
 FILE_NAME = "state.db"
 RESTORED_NAME = "state.db.restored"  # a restored database, until it has taken the old one's place
@@ -32,6 +32,10 @@ _SCHEMA = """
     CREATE TABLE producers (name TEXT PRIMARY KEY, seq INTEGER NOT NULL, seen REAL NOT NULL)
         WITHOUT ROWID;
 """
+_ADDED_TABLES = (
+    "settings (position INTEGER PRIMARY KEY, record BLOB NOT NULL)",
+    "notes (topic TEXT, name TEXT, record BLOB NOT NULL, UNIQUE (topic, name))",
+)
 
 
 class StateError(Exception):
@@ -110,6 +114,12 @@ def is_ours(file: Path) -> bool:
 def mark_format(db: sqlite3.Connection) -> None:
     """Within a transaction it is a part of that, so a kill leaves one format or the other."""
     db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+
+
+def add_tables(db: sqlite3.Connection) -> None:
+    """For the first commit, which also fills them."""
+    for table in _ADDED_TABLES:
+        db.execute(f"CREATE TABLE IF NOT EXISTS {table}")
 
 
 def open_to_read(folder: Path, *, alone: bool = False) -> sqlite3.Connection:

@@ -1,15 +1,16 @@
-"""Batches and snapshots as stored: Zstandard frames, whose checksums show any damage."""
+"""Journal entries and snapshots as stored: Zstandard frames, whose checksums show any damage."""
 
 import msgspec
 import numpy as np
 import zstandard
 
 from ..batch import Batch, Channels
+from ..entries import Control, Entry, History
 
 _LEVEL = -20  # trying harder costs much of the throughput and gains little on floats
 
 
-class _Entry(msgspec.Struct, array_like=True):
+class _Rows(msgspec.Struct, array_like=True, omit_defaults=True):
     """The fields of a batch; arrays are little-endian and eight bytes an item.
 
     `t` holds the differences of the times' bit patterns, which repeat if the times are regular.
@@ -21,6 +22,7 @@ class _Entry(msgspec.Struct, array_like=True):
     lengths: memoryview
     t: memoryview
     values: memoryview
+    only_teach: bool = False
 
 
 class Packer:
@@ -29,7 +31,10 @@ class Packer:
     def __init__(self) -> None:
         self.compress = zstandard.ZstdCompressor(_LEVEL, write_checksum=True).compress
 
-    def pack(self, batch: Batch) -> bytes:
+    def pack(self, entry: Entry) -> bytes:
+        if isinstance(entry, Control):
+            return self.compress(msgspec.msgpack.encode(entry))
+        batch = entry.batch if isinstance(entry, History) else entry
         bits = np.ascontiguousarray(batch.t, np.float64).view(np.int64)
         steps = bits.copy()
         steps[1:] -= bits[:-1]
@@ -37,8 +42,8 @@ class Packer:
             np.ascontiguousarray(a, "<i8").data for a in (batch.layout, batch.lengths, steps)
         )
         values = np.ascontiguousarray(batch.values, "<f8").data
-        entry = _Entry(batch.streams, batch.layouts, layout, lengths, t, values)
-        return self.compress(msgspec.msgpack.encode(entry))
+        rows = _Rows(batch.streams, batch.layouts, layout, lengths, t, values, batch is not entry)
+        return self.compress(msgspec.msgpack.encode(rows))
 
 
 class Unpacker:
@@ -55,9 +60,11 @@ class Unpacker:
             raise zstandard.ZstdError("a compressed record is cut short")
         return data
 
-    def unpack(self, frame: bytes) -> Batch:
-        entry = msgspec.msgpack.decode(self.decompress(frame), type=_Entry)
-        return Batch(
+    def unpack(self, frame: bytes) -> Entry:
+        entry = _decode(self.decompress(frame))
+        if not isinstance(entry, _Rows):
+            return entry
+        batch = Batch(
             entry.streams,
             entry.layouts,
             np.frombuffer(entry.layout, "<i8").astype(np.int64),
@@ -65,3 +72,9 @@ class Unpacker:
             np.frombuffer(entry.t, "<i8").cumsum(dtype=np.int64).view(np.float64),
             np.frombuffer(entry.values, "<f8").astype(np.float64),
         )
+        return History(batch) if entry.only_teach else batch
+
+
+def _decode(data: bytes) -> _Rows | Control:
+    is_map = b"\x80" <= data[:1] < b"\x90"
+    return msgspec.msgpack.decode(data, type=Control if is_map else _Rows)

@@ -10,8 +10,8 @@ import msgspec
 import zstandard
 
 from ..alerts import Alert
-from ..batch import Batch
 from ..closing import Closing
+from ..entries import Entry, SettingsTables
 from ..protocol import landmark_of
 from . import database
 from .database import Ledger
@@ -65,7 +65,7 @@ class StateReader(Closing):
         with self._lock, database.explained(self.folder):
             return database.read_ledger(self._db)
 
-    def journal(self, after: int, until: int) -> Iterator[tuple[int, Batch]]:
+    def journal(self, after: int, until: int) -> Iterator[tuple[int, Entry]]:
         """The retained entries in that range. Positions are consecutive, from 1."""
         query = """SELECT position, batch FROM journal
                    WHERE position > ? AND position <= ? ORDER BY position LIMIT 1"""
@@ -73,8 +73,8 @@ class StateReader(Closing):
         while rows := self._rows(query, after, until):
             [(after, packed)] = rows
             with database.explained(self.folder):
-                batch = unpacker.unpack(packed)
-            yield after, batch
+                entry = unpacker.unpack(packed)
+            yield after, entry
 
     def snapshots(self, on_damage: Callable[[str, str], None] | None = None) -> Iterator[Snapshot]:
         """With `on_damage`, which is given its stream and the cause, a bad one has no state."""
@@ -103,6 +103,26 @@ class StateReader(Closing):
         """Each producer's last seq and when it was seen, longest idle first."""
         rows = self._rows("SELECT name, seq, seen FROM producers ORDER BY seen")
         return {name: (seq, seen) for name, seq, seen in rows}
+
+    def has_notes(self) -> bool:
+        """Whether this release has written to the folder yet."""
+        return bool(self._rows("SELECT 1 FROM sqlite_master WHERE name = 'notes'"))
+
+    def notes(self, topic: str) -> dict[str, bytes]:
+        query = "SELECT name, CAST(record AS BLOB) FROM notes WHERE topic = ?"
+        return dict(self._rows(query, topic)) if self.has_notes() else {}
+
+    def settings(self) -> dict[int, SettingsTables]:
+        """Those in force from each journal position on, oldest first."""
+        query = "SELECT position, CAST(record AS BLOB) FROM settings ORDER BY position"
+        rows = self._rows(query) if self.has_notes() else []
+        with database.explained(self.folder):
+            return {at: msgspec.json.decode(record, type=SettingsTables) for at, record in rows}
+
+    def alerts_since(self, seq: int) -> Iterator[Alert]:
+        while alerts := self.alerts(seq).alerts:
+            yield from alerts
+            seq = alerts[-1].seq
 
     def alerts(self, since: int = 0, limit: int = 1000) -> AlertPage:
         """The retained alerts with `seq` above `since`, oldest first, but for damaged ones."""

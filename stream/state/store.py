@@ -6,15 +6,16 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
-from itertools import chain
+from itertools import chain, groupby
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, cast
 
 import msgspec
 from msgspec.structs import replace
 
 from ..alerts import Alert
 from ..batch import Batch
+from ..entries import Entry, Reload, SettingsTables
 from ..regroup import concatenate
 from . import database
 from .database import Ledger, Mark, StateError
@@ -25,6 +26,9 @@ _ROWS_A_STATEMENT = 128  # each statement waits anew for the interpreter lock, s
 _PRUNED_A_COMMIT = 2000  # beyond what the commit adds; keeps a commit short after a long outage
 _ROW_OVERHEAD = 64  # bytes of keys and index that a row takes beside its content
 
+# Small records that the store's owner keeps beside the log, by topic and name.
+Notes = dict[tuple[str, str], bytes | None]
+
 
 class Retention(NamedTuple):
     seconds: float
@@ -33,18 +37,20 @@ class Retention(NamedTuple):
 
 @dataclass
 class Group:
-    """What one commit writes. A snapshot or producer of None is removed.
+    """What one commit writes. A snapshot, producer or note of None is removed.
 
-    Snapshots show their streams after this group's batches. A sweep is the snapshotting, over
+    Snapshots show their streams after this group's entries. A sweep is the snapshotting, over
     one group or many, of every stream that had changed by the end of the group that began it.
     When it ends, that moment becomes the checkpoint, from which recovery replays the journal.
     """
 
-    batches: list[Batch] = field(default_factory=list)
+    entries: list[Entry] = field(default_factory=list)
     alerts: list[Alert] = field(default_factory=list)
     snapshots: dict[str, bytes | None] = field(default_factory=dict)
     producers: dict[str, tuple[int, float] | None] = field(default_factory=dict)
     counters: dict[str, int] = field(default_factory=dict)
+    notes: Notes = field(default_factory=dict)
+    first_settings: SettingsTables | None = None  # in force until the journal's first Reload
     settings_digest: str | None = None
     begins_sweep: bool = False
     ends_sweep: bool = False
@@ -82,14 +88,14 @@ class Store:
             self._db.close()  # as the last connection, it folds the write-ahead log in
         os.close(self._lock)
 
-    def unswept(self) -> Iterator[tuple[int, Batch]]:
+    def unswept(self) -> Iterator[tuple[int, Entry]]:
         """Every journal entry after the checkpoint, with its position."""
         last, head = self.ledger.checkpoint.position, self.ledger.head.position
-        for position, batch in self.reader.journal(last, head):
+        for position, entry in self.reader.journal(last, head):
             if position != last + 1:
                 break
             last = position
-            yield position, batch
+            yield position, entry
         if last != head:
             raise database.damaged(self.folder, f"journal entry {last + 1} is missing")
 
@@ -103,24 +109,29 @@ class Store:
         assert self._db, "begin_writing comes first"
         db, before = self._db, self.ledger
         alerts = [replace(a, seq=seq) for seq, a in enumerate(group.alerts, before.head.seq + 1)]
-        head = Mark(before.head.position + bool(group.batches), before.head.seq + len(alerts))
+        entries = _joined(group.entries)
+        head = Mark(before.head.position + len(entries), before.head.seq + len(alerts))
         began = head if group.begins_sweep else self._sweep_began
         with database.explained(self.folder):
             try:
                 db.execute("BEGIN IMMEDIATE")
                 if not self._marked:
                     database.mark_format(db)
+                    database.add_tables(db)
                 ledger = replace(
                     before,
                     head=head,
                     checkpoint=began if group.ends_sweep else before.checkpoint,
-                    journal_bytes=self._append_batches(db, group.batches, head.position),
+                    journal_bytes=self._append_entries(db, entries),
                     alert_bytes=self._append_alerts(db, alerts),
                     counters=before.counters | group.counters,
                     settings_digest=group.settings_digest or before.settings_digest,
                 )
                 self._save_snapshots(db, group.snapshots, head.position)
                 _save_producers(db, group.producers)
+                _save_notes(db, group.notes)
+                if group.first_settings is not None:
+                    _save_settings(db, 0, group.first_settings)
                 self._prune(db, ledger, len(alerts))
                 database.write_ledger(db, ledger)
                 db.execute("COMMIT")
@@ -138,13 +149,15 @@ class Store:
                 raise database.damaged(self.folder, f"{database.FILE_NAME} is missing")
             database.create(self.folder)
 
-    def _append_batches(self, db: sqlite3.Connection, batches: list[Batch], position: int) -> int:
-        total = self.ledger.journal_bytes
-        if not batches:
-            return total
-        packed = self._packer.pack(concatenate(batches))
-        _put(db, "journal", [(position, time.time(), total, packed)])
-        return total + len(packed) + _ROW_OVERHEAD
+    def _append_entries(self, db: sqlite3.Connection, entries: list[Entry]) -> int:
+        total, now, rows = self.ledger.journal_bytes, time.time(), []
+        for position, entry in enumerate(entries, self.ledger.head.position + 1):
+            rows.append((position, now, total, packed := self._packer.pack(entry)))
+            total += len(packed) + _ROW_OVERHEAD
+            if isinstance(entry, Reload):
+                _save_settings(db, position, entry.settings)
+        _put(db, "journal", rows)
+        return total
 
     def _append_alerts(self, db: sqlite3.Connection, alerts: list[Alert]) -> int:
         total, now, rows = self.ledger.alert_bytes, time.time(), []
@@ -187,6 +200,28 @@ class Store:
             )
         if ledger.checkpoint != self.ledger.checkpoint:
             db.execute("DELETE FROM snapshots WHERE state IS NULL AND position <= ?", [position])
+
+
+def _joined(entries: list[Entry]) -> list[Entry]:
+    """Batches that follow each other are one entry."""
+    joined: list[Entry] = []
+    for plain, run in groupby(entries, lambda entry: isinstance(entry, Batch)):
+        alike = list(run)
+        joined += [concatenate(cast(list[Batch], alike))] if plain else alike
+    return joined
+
+
+def _save_settings(db: sqlite3.Connection, position: int, tables: SettingsTables) -> None:
+    """Also removes those that were replaced before the oldest entry of the journal."""
+    _put(db, "settings", [(position, msgspec.json.encode(tables))])
+    db.execute("""DELETE FROM settings WHERE position < (SELECT max(position) FROM settings
+                      WHERE position < (SELECT min(position) FROM journal))""")
+
+
+def _save_notes(db: sqlite3.Connection, notes: Notes) -> None:
+    _put(db, "notes", [(*key, record) for key, record in notes.items() if record is not None])
+    if removed := [key for key, record in notes.items() if record is None]:
+        db.executemany("DELETE FROM notes WHERE topic = ? AND name = ?", removed)
 
 
 def _save_producers(db: sqlite3.Connection, changes: dict[str, tuple[int, float] | None]) -> None:

@@ -28,6 +28,17 @@ _FAULTS = {
     "switching": "stopped switching",
     "missing": "sent missing values",
     "schedule": "went off schedule",
+    "absent": "never appeared",
+}
+# What became of one stream and of several, when an episode did not end by itself.
+_ENDINGS = {
+    "expected": ("was acknowledged as expected", "were acknowledged as expected"),
+    "reset": ("was reset", "were reset"),
+    "forget": ("was forgotten", "were forgotten"),
+    "expiry": ("was forgotten as idle", "were forgotten as idle"),
+    "reload": ("has new settings", "have new settings"),
+    "damage": ("learns afresh", "learn afresh"),
+    "arrival": ("has begun to send", "have begun to send"),
 }
 _KINDS = {
     "change": "changed",
@@ -100,6 +111,8 @@ def _happening(notice: Notice, many: bool) -> str:
     lead, end = notice.episode.lead, notice.episode.end
     if end is None:
         return _FAULTS.get(str(lead.evidence.get("fault")), _KINDS[lead.kind])
+    if ending := _ENDINGS.get(str(end.evidence.get("ended_by"))):
+        return ending[many]
     if end.status == "retracted":
         return "had false alarms" if many else "had a false alarm"
     if end.status == "resolved" and lead.kind == "silence":

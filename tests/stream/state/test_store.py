@@ -40,7 +40,7 @@ def contents(folder):
 def test_batches_and_snapshots_come_back_as_they_went_in(parts, snapshots):
     with tempfile.TemporaryDirectory() as folder:
         with writing(Path(folder)) as store:
-            store.commit(Group(batches=parts, snapshots=snapshots))
+            store.commit(Group(entries=parts, snapshots=snapshots))
         with Store(Path(folder), AMPLE, AMPLE) as store:
             assert rows(*(batch for _, batch in store.unswept())) == rows(*parts)
             assert {s.stream: s.state for s in store.reader.snapshots()} == snapshots
