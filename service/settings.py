@@ -25,6 +25,7 @@ MEGABYTE = 1_000_000
 DEFAULT_WORKERS = min(os.cpu_count() or 1, 8)
 
 _STREAM_KEYS = set(Detection.__struct_fields__) - set(Channel.__struct_fields__)
+_SILENCE_WORDS = "one of 'auto', 'never', nor "
 _DAY_KEYS = ("journal_days", "alert_days", "idle_days")
 
 _Count = Annotated[int, Meta(ge=1)]
@@ -109,8 +110,9 @@ class Settings:
 
     def tables(self) -> SettingsTables:
         """All that bears on detection, as `from_tables` reads it."""
-        detection = msgspec.json.decode(msgspec.json.encode(self.detection))
-        return {"detection": detection, "streams": self.overrides}
+        # Through the type, or the default 10_000 would differ from the 10000.0 that is read back.
+        typed = msgspec.convert(msgspec.to_builtins(self.detection), Detection)
+        return {"detection": msgspec.to_builtins(typed), "streams": self.overrides}
 
     @staticmethod
     def from_tables(tables: SettingsTables) -> "Settings":
@@ -170,9 +172,7 @@ def _from_table(table: _Table) -> Settings:
 def _in_seconds(table: _Table, prefix: str) -> _Table:
     table, after, cycles = dict(table), table.get("silence_after"), table.get("cycles")
     if isinstance(after, str) and after not in ("auto", "never"):
-        table["silence_after"] = _duration(
-            after, f"{prefix}silence_after", ", nor 'auto' or 'never'"
-        )
+        table["silence_after"] = _duration(after, f"{prefix}silence_after", _SILENCE_WORDS)
     if isinstance(cycles, list | tuple):
         where = f"{prefix}cycles"
         table["cycles"] = [_duration(c, where) if isinstance(c, str) else c for c in cycles]
@@ -189,7 +189,7 @@ def _duration(text: str, where: str, others: str = "") -> float:
     with suppress(ValueError):
         if text.strip()[-1:].isalpha():
             return seconds_in(text)
-    raise SettingsError(f"{where}: {text!r} is not a duration such as '15m' or '2h'{others}")
+    raise SettingsError(f"{where}: {text!r} is not {others}a duration such as '15m' or '2h'")
 
 
 def _merged(base: _Table, override: _Table) -> _Table:
@@ -198,7 +198,12 @@ def _merged(base: _Table, override: _Table) -> _Table:
         for key, value in override.items()
         if isinstance(value, dict) and isinstance(base.get(key), dict)
     }
-    return base | override | nested
+    merged = base | override | nested
+    low, high = merged.get("low"), merged.get("high")
+    if isinstance(low, int | float) and isinstance(high, int | float) and low > high:
+        # An inherited limit on the wrong side of a stream's own was meant for other streams.
+        return {k: v for k, v in merged.items() if k in override or k not in ("low", "high")}
+    return merged
 
 
 def _convert(table: _Table, kind: type[_S], prefix: str) -> _S:

@@ -50,7 +50,7 @@ class OldRows:
             run = int(np.searchsorted(batch.lengths.cumsum(), old.argmax(), side="right"))
             note(
                 f"warning: {batch.streams[run]} already has readings up to "
-                f"{readable_time(lasts[run])}. Was this sent before? --skip-old leaves such rows out"
+                f"{readable_time(lasts[run])}. Sent before? --skip-old leaves such rows out"
             )
         self.count += int(old.sum())
         if len(batch := keep_rows(batch, ~old) if self._skip else batch):

@@ -1,5 +1,4 @@
 import time
-from contextlib import suppress
 from datetime import datetime, timedelta
 from datetime import time as time_of_day
 from typing import Annotated
@@ -64,10 +63,11 @@ def mute(
 
 def _moment(text: str) -> float:
     """A time of day alone is its next occurrence."""
-    with suppress(ValueError, OverflowError):
+    try:
         if ":" not in text[:3]:
             return datetime.fromisoformat(text).timestamp()
         clock = time_of_day.fromisoformat(text if text[2:3] == ":" else f"0{text}")
         today = datetime.combine(datetime.now(clock.tzinfo), clock)
         return (today if today.timestamp() > time.time() else today + timedelta(1)).timestamp()
-    fail(f"--at is a time such as 22:00 or 2024-06-10T22:00, not {text!a}")
+    except (ValueError, OverflowError):
+        fail(f"--at is a time such as 22:00 or 2024-06-10T22:00, not {text!a}")

@@ -14,7 +14,7 @@ def mutes(
 ) -> None:
     """List the mutes that are in force or planned.
 
-    Example: shiftwatch mutes
+    Example: shiftwatch mutes --format jsonl
     """
     with talking_to_daemon(), Connection(control, key=key, timeout=timeout) as daemon:
         listed = daemon.ask("mutes")["mutes"]

@@ -13,7 +13,7 @@ def reload(
 ) -> None:
     """Have the daemon read its settings file again. A bad file changes nothing.
 
-    Example: shiftwatch reload
+    Example: shiftwatch reload --control tcp://127.0.0.1:6557
     """
     reply = ask_for_change(control, key, timeout, "reload")
     changed = counted(reply["streams_changed"], "stream")

@@ -15,7 +15,7 @@ from ...stream.batch import Batch
 from ...stream.entries import Expect, Forget, History, Reload, Reset, with_rows
 from ...stream.regroup import keep_runs
 from ...stream.state.database import StateError
-from ..controls import apply
+from ..controls import CAUSES, apply
 from ..engine import Engine
 from ..engine.settings import Detection
 from ..engine.views import METHODS
@@ -37,9 +37,9 @@ _EXPIRY_SECONDS = 60.0
 _EXPIRED_A_GROUP = 1000
 _TOTALS = ("late", "missing", "refused", "refits_failed", "refits_unconverged")
 _ENDINGS = {
-    Expect: ("expected", "was acknowledged as expected"),
-    Reset: ("reset", "was reset, and learns afresh"),
-    Forget: ("forget", "was forgotten"),
+    Expect: "was acknowledged as expected",
+    Reset: "was reset, and learns afresh",
+    Forget: "is no longer watched",
 }
 
 
@@ -135,7 +135,7 @@ class Detector:
             identity = episode_of(episode.lead)
             meant = identity == entry.episode if isinstance(entry, Expect) else True
             if meant and identity not in ended:
-                alerts.append(closing(episode, *_ENDINGS[type(entry)]))
+                alerts.append(closing(episode, CAUSES[type(entry)], _ENDINGS[type(entry)]))
         self.snapshots.note([entry.stream])
         self.snapshots.log(alerts, hub.commits.group)
         if isinstance(entry, Forget):

@@ -37,6 +37,7 @@ _ENDINGS = {
     "forget": ("was forgotten", "were forgotten"),
     "expiry": ("was forgotten as idle", "were forgotten as idle"),
     "reload": ("has new settings", "have new settings"),
+    "learn": ("is being taught from a recording", "are being taught from a recording"),
     "damage": ("learns afresh", "learn afresh"),
     "arrival": ("has begun to send", "have begun to send"),
 }
