@@ -38,6 +38,27 @@ def test_a_channel_takes_its_streams_setting_unless_a_pattern_of_its_own_matches
     assert turns == [24, 360, 6.28]
 
 
+def test_limits_are_inherited_unless_they_contradict_a_later_one(load):
+    settings = load("""
+        detection = {low = 0, unit = "°C"}
+        streams."*freezer" = {high = -15, channels.door = {unit = "%", direction = "up"}}
+        streams."hot*".low = 200
+    """)
+    freezer, both = map(settings.detection_for, ("freezer", "hot freezer"))
+    assert (freezer.low, freezer.high, both.low, both.high) == (None, -15, 200, None)
+    assert [freezer.channel(name).unit for name in ("air", "door")] == ["°C", "%"]
+
+
+def test_durations_may_be_written_with_units(load):
+    settings = load("""
+        detection = {silence_after = "1h 30m", cycles = ["1d", 600]}
+        streams.a.silence_after = "500ms"
+        daemon.idle_days = "12h"
+    """)
+    assert settings.detection == Detection(silence_after=5400, cycles=(86_400, 600))
+    assert (settings.detection_for("a").silence_after, settings.daemon.idle_days) == (0.5, 0.5)
+
+
 def test_the_option_replaces_the_default_but_not_an_override(load):
     text = "detection.false_alarm_every = 200\nstreams.a.false_alarm_every = 300"
     settings = load(text, false_alarm_every=400)
@@ -67,6 +88,10 @@ def test_daemon_settings_and_comparisons_are_read(load):
         ('detection.timezone = "Europe"', "the timezone 'Europe' is unknown"),
         ('detection.timezone = ""', "the timezone '' is unknown"),
         ("detection.timezone = 1", "detection.timezone: expected str, got int"),
+        ('daemon.idle_days = "30"', "daemon.idle_days: '30' is not a duration such as '15m'"),
+        ('detection.cycles = ["1 moon"]', "detection.cycles: '1 moon' is not a duration"),
+        ("streams.a = {low = 2, high = 1}", 'streams."a": low (2) is above high (1)'),
+        ('streams.a.channels.v.direction = "in"', "direction: 'in' is not one of"),
         ("detection.wraps_at = 0", "detection.wraps_at: expected float > 0"),
         ('streams.a.channels."v*".wraps_at = -1', 'channels."v*".wraps_at: expected float > 0'),
         ("streams.a.channels.v.wrap_at = 1", "\"v\".wrap_at'; did you mean 'wraps_at'"),

@@ -28,6 +28,7 @@ _FAULTS = {
     "switching": "stopped switching",
     "missing": "sent missing values",
     "schedule": "went off schedule",
+    "limit": "passed a limit",
     "absent": "never appeared",
 }
 # What became of one stream and of several, when an episode did not end by itself.

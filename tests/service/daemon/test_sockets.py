@@ -70,6 +70,13 @@ def test_listed_keys_write_and_read(guarded):
     assert daemon.settle(1201)["denied"] == 0
 
 
+def test_a_key_for_reading_can_list_but_use_no_control(guarded):
+    daemon = guarded[0]
+    assert daemon.ask("episodes")["ok"] and daemon.ask("mutes")["ok"]
+    for op in ("mute", "unmute", "acknowledge", "reset", "forget", "learn", "reload"):
+        assert daemon.ask(op, stream="*", seconds=60)["forbidden"]
+
+
 def test_a_key_for_reading_cannot_write_on_either_path(guarded):
     daemon, _, reader, _ = guarded
     with pytest.raises(Refused, match="may only read"), Publisher(daemon.control, key=reader) as p:
