@@ -87,11 +87,7 @@ def test_every_control_survives_a_kill_and_a_recording_gives_the_same_alerts(tmp
             assert story(replayed, name)[: len(story(live, name))] == story(live, name)
     tried = run("replay", recording, *options[:4], "--false-alarm-every", "500")
     assert "using the settings given" in tried.stderr
-    assert hot["episode"] not in {
-        a["episode"]
-        for a in lines(tried)
-        if a["severity"] == "critical" and a["evidence"]["fault"] == "limit"
-    }
+    assert "limit" in {one["method"] for one in live} - {one["method"] for one in lines(tried)}
     with DaemonThread(tmp_path / "other", toml=QUIET) as other:
         assert "repeated 3 controls" in run("send", recording, daemon=other).stderr
         assert story(other.log(), "pump") == story(live, "pump")
