@@ -37,6 +37,7 @@ _EXPIRY_SECONDS = 60.0
 _EXPIRED_A_GROUP = 1000
 _TOTALS = ("late", "missing", "refused", "refits_failed", "refits_unconverged")
 _ENDINGS = {
+    History: "is being taught from a recording",
     Expect: "was acknowledged as expected",
     Reset: "was reset, and learns afresh",
     Forget: "is no longer watched",
@@ -122,20 +123,17 @@ class Detector:
         """For observations that are in the open group already."""
         began = time.monotonic()
         self.snapshots.rows += len(entry if isinstance(entry, Batch) else entry.batch)
-        self.snapshots.log(apply(self.engine, entry, time.time()), self._hub.commits.group)
+        alerts = apply(self.engine, entry, time.time())
+        if isinstance(entry, History):
+            alerts += self._left_open(entry, dict.fromkeys(entry.batch.streams), alerts)
+        self.snapshots.log(alerts, self._hub.commits.group)
         self._feeding_took += time.monotonic() - began
 
     def control(self, entry: Expect | Reset | Forget) -> None:
-        """Journals it, and ends the episodes that it is about, known to the engine or not."""
+        """Applies it, and puts it in the open group."""
         hub, alerts = self._hub, apply(self.engine, entry)
         hub.commits.add(entry)
-        hub.desk.review()
-        ended = {episode_of(alert) for alert in alerts if ends_its_episode(alert)}
-        for episode in hub.desk.episodes.of(entry.stream):
-            identity = episode_of(episode.lead)
-            meant = identity == entry.episode if isinstance(entry, Expect) else True
-            if meant and identity not in ended:
-                alerts.append(closing(episode, CAUSES[type(entry)], _ENDINGS[type(entry)]))
+        alerts += self._left_open(entry, [entry.stream], alerts)
         self.snapshots.note([entry.stream])
         self.snapshots.log(alerts, hub.commits.group)
         if isinstance(entry, Forget):
@@ -220,6 +218,22 @@ class Detector:
     def _let_go(self, stream: str) -> None:
         self._quota.names.discard(stream)
         self._absences.await_again(stream)
+
+    def _left_open(
+        self, entry: History | Expect | Reset | Forget, streams: Iterable[str], alerts: list[Alert]
+    ) -> list[Alert]:
+        """Ends the episodes that an entry is about, where the engine's `alerts` do not."""
+        desk, kind = self._hub.desk, type(entry)
+        desk.review()
+        episodes = [episode for stream in streams for episode in desk.episodes.of(stream)]
+        if isinstance(entry, Expect):
+            episodes = [one for one in episodes if episode_of(one.lead) == entry.episode]
+        else:
+            episodes = [one for one in episodes if not is_absence(one.lead)]
+        coming = [*alerts, *(a for one in episodes for a in self.snapshots.held(one.lead.stream))]
+        ended = {episode_of(alert) for alert in coming if ends_its_episode(alert)}
+        unended = (one for one in episodes if episode_of(one.lead) not in ended)
+        return [closing(one, CAUSES[kind], _ENDINGS[kind]) for one in unended]
 
     def _close(self, episodes: Iterable[Episode], cause: str, said: str) -> None:
         self._hub.commits.group.alerts += [closing(one, cause, said) for one in episodes]

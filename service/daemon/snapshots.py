@@ -50,6 +50,9 @@ class Snapshots:
     def holding(self) -> bool:
         return bool(self._held)
 
+    def held(self, stream: str) -> list[Alert]:
+        return self._held.get(stream, [])
+
     def note(self, streams: Iterable[str]) -> None:
         self._changed.update(streams)
 
