@@ -83,7 +83,7 @@ class _Feeder:
                 file, pace = recording.file, Pace(self._speed) if self._speed else None
                 self._old.next_file()
             if isinstance(entry, Control):
-                self._repeat(entry, recording)
+                self._repeat(entry)
                 continue
             history = isinstance(entry, History)
             batch = self._old.check(entry.batch if isinstance(entry, History) else entry)
@@ -100,11 +100,11 @@ class _Feeder:
         self._totals = {n: totals[n] for n in totals if n >= publisher.acknowledged}
         self._fed.update(batch.streams)
 
-    def _repeat(self, control: Control, recording: Recording) -> None:
+    def _repeat(self, control: Control) -> None:
         """Only on streams that were just fed: where rows were skipped, it has been done before."""
         if isinstance(control, Reload):
             if not self._told_of_settings:
-                recording.tell("it has settings, which are not sent; the daemon keeps its own")
+                note("the recording has settings, which are not sent: the daemon keeps its own")
             self._told_of_settings = True
         elif control.stream in self._fed:
             self._publisher.flush()
@@ -112,7 +112,7 @@ class _Feeder:
                 self._ask_for(control)
                 self.controls += 1
             except Refused as refusal:
-                recording.tell(f"a control of {control.stream} was not repeated: {refusal}")
+                note(f"a control of {control.stream} was not repeated: {refusal}")
 
     def _ask_for(self, control: Expect | Reset | Forget) -> None:
         if isinstance(control, Expect):

@@ -88,7 +88,7 @@ class Replay:
             raise FileError(f"its settings cannot be used: {error}", name=name) from None
         if self._follows_reloads is None:
             self._follows_reloads = any(map(self._settings.detects_as, [Settings(), *recorded]))
-            recording.tell(
+            recording.note(
                 "following the daemon's settings, which changed during the recording"
                 if self._follows_reloads
                 else "using the settings given, and not those that the daemon had"
