@@ -93,9 +93,9 @@ class Recording:
             self.file = position
             with _blamed(path), open_source(path, self._advance) as source:
                 streams = set[str]()
-                for batch in self._read(source):
-                    streams.update(batch.streams)
-                    yield batch
+                for entry in self._read(source):
+                    streams.update(batch.streams if (batch := rows_of(entry)) else ())
+                    yield entry
             if alike := lookalikes(sorted(streams)):
                 both = " and ".join(map(quoted, alike))
                 self._tell(f"warning: {both} look alike, but are two streams")

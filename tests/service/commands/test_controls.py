@@ -60,11 +60,8 @@ def test_every_control_survives_a_kill_and_a_recording_gives_the_same_alerts(tmp
         daemon.write_settings()
         daemon.process.send_signal(signal.SIGHUP)
         wait_until(lambda: "settings reloaded" in daemon.stderr())
-        run(
-            "send",
-            saved(tmp_path, "hot", {"stream": "fan", "t": 1799.5, "value": 9}),
-            daemon=daemon,
-        )
+        too_hot = saved(tmp_path, "hot", {"stream": "fan", "t": 1799.5, "value": 9})
+        run("send", too_hot, daemon=daemon)
         daemon.settle()
         [hot] = daemon.ask("episodes")["episodes"]
         run("acknowledge", hot["episode"], daemon=daemon)
