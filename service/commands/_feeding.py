@@ -47,7 +47,7 @@ def feed(
             if safe := feeder.safe:
                 note(f"stopped early; at least the first {safe:,} observations reached the daemon")
             raise
-    summary = f"sent {feeder.safe:,} observations" + " to learn from" * only_teach
+    summary = f"sent {counted(feeder.safe, 'observation')}" + " to learn from" * only_teach
     if old.count:
         fate = "skipped {} that were" if skip_old else "{} of them were"
         summary += f"; {fate.format(f'{old.count:,}')} no newer than their stream's last"

@@ -67,7 +67,7 @@ def _totals(totals: Reply) -> Iterator[str]:
         "alerts": f"{totals['last_seq']:,}",
         "open episodes": totals.get("episodes") and f"{totals['episodes']:,}",
         "mutes": totals.get("mutes") and f"{totals['mutes']:,}",
-        "named, never seen": totals.get("absent") and _absent(totals),
+        "still awaited": totals.get("absent") and _absent(totals),
         "refits": ", ".join(f"{n:,} {method}" for method, n in totals.get("refits", {}).items()),
         **{label: f"{totals[name]:,}" for name, label in _MISHAPS.items() if totals.get(name)},
     }

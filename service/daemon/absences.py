@@ -1,7 +1,8 @@
-"""Streams that the settings name, and that have never sent anything."""
+"""Streams that the settings name, and that have never sent a live reading."""
 
 import fnmatch
 import hashlib
+import math
 import re
 import time
 
@@ -20,7 +21,7 @@ _TOPIC = "absences"
 _FAULT = "absent"
 # For a stream with no `silence_after`: long enough to start the feeders after the daemon.
 _USUAL_WAIT = 600.0
-_PATTERNS_EVERY = 10.0  # seconds, as matching one against all streams takes a while
+_PAUSE_A_MATCH = 5e-5  # seconds: a hundred times what matching one name takes
 _MOST_SHOWN = 100
 _WILDCARD = re.compile(r"[*?[]")
 
@@ -33,10 +34,11 @@ class Absences:
         self._told = set(hub.store.reader.notes(_TOPIC))
         self._waits: dict[str, float] = {}  # how long each name or pattern is waited for
         self._since: dict[str, float] = {}  # of those that are awaited now
-        self._matched_at = 0.0
+        self._match_at = 0.0
         self._logged: set[str] = set()
 
     def status(self) -> dict[str, object]:
+        self._notice_arrivals()
         return {"absent": len(self._since), "absent_streams": sorted(self._since)[:_MOST_SHOWN]}
 
     def follow(self, settings: Settings) -> None:
@@ -47,9 +49,7 @@ class Absences:
                 self._waits[name] = _USUAL_WAIT if after == "auto" else after
         self._since = {name: self._since.get(name, time.time()) for name in self._waits}
         self._logged &= self._waits.keys()
-        for name in self._told - self._waits.keys():
-            self._end(name, appeared=False)
-        self._matched_at = 0.0
+        self._match_at = 0.0
         self.tick(time.time())
 
     def await_again(self, stream: str) -> None:
@@ -57,21 +57,28 @@ class Absences:
             self._since[stream] = time.time()
 
     def tick(self, now: float) -> None:
-        names = None
-        if abs(now - self._matched_at) >= _PATTERNS_EVERY:
-            self._matched_at = now
-            names = self._engine.names() if any(map(_WILDCARD.search, self._since)) else None
-        for name, since in list(self._since.items()):
-            is_pattern, overdue = _WILDCARD.search(name), now - since >= self._waits[name]
-            if name in self._engine or (is_pattern and names and fnmatch.filter(names, name)):
-                del self._since[name]
-                if name in self._told:
-                    self._end(name, appeared=True)
-            elif overdue and is_pattern and names is not None and name not in self._logged:
+        self._notice_arrivals()
+        for name in self._told - self._since.keys():
+            self._end(name, appeared=name in self._waits)
+        for name, since in self._since.items():
+            if now - since < self._waits[name] or name in self._told or name in self._logged:
+                continue
+            if _WILDCARD.search(name):
                 self._logged.add(name)
                 log.warning("no stream matches a pattern in the settings", pattern=name)
-            elif overdue and not is_pattern and name not in self._told:
+            else:
                 self._tell(name, since, now)
+
+    def _notice_arrivals(self) -> None:
+        engine, patterns = self._engine, list(filter(_WILDCARD.search, self._since))
+        # One that has only been taught has no arrival time, and no silence would be seen in it.
+        come = [n for n in self._since if n in engine and not math.isnan(engine.last_arrival(n))]
+        if patterns and time.monotonic() >= self._match_at:
+            self._match_at = time.monotonic() + len(patterns) * len(engine) * _PAUSE_A_MATCH
+            names = engine.names()
+            come += [pattern for pattern in patterns if fnmatch.filter(names, pattern)]
+        for name in come:
+            self._since.pop(name, None)
 
     def _tell(self, name: str, since: float, now: float) -> None:
         self._hub.log.warning("a stream named in the settings has not appeared", stream=name)
@@ -79,6 +86,9 @@ class Absences:
         group, wait = self._hub.commits.group, self._waits[name]
         group.notes[_TOPIC, name] = b""
         identity = hashlib.blake2b(repr((name, since)).encode(), digest_size=8).hexdigest()
+        fault = (
+            "has sent nothing beyond its history" if name in self._engine else "has not appeared"
+        )
         alert = Alert(
             id=identity,
             revision=1,
@@ -94,7 +104,7 @@ class Absences:
             overdue_t=since + wait,
             method="settings",
             evidence={"fault": _FAULT, "pause": now - since},
-            message=f"{name} is named in the settings, but has not appeared in {spell(wait)}.",
+            message=f"{name} is named in the settings, but {fault} in {spell(wait)}.",
         )
         group.alerts.append(alert)
 

@@ -207,6 +207,8 @@ def test_history_raises_no_alert_and_its_streams_wait_for_their_feeds(tmp_path):
 def test_a_stream_that_never_appears_is_told_once_and_so_is_its_arrival(tmp_path):
     toml = "\n".join(f'streams.{name}.silence_after = "200ms"' for name in ("tank", "typo"))
     with DaemonThread(tmp_path, toml=toml) as first:
+        with Publisher(first.control) as publisher:
+            publisher.learn({"stream": "tank", "t": -1, "value": 1})
         assert first.ask("status")["absent_streams"] == ["tank", "typo"]
         wait_until(lambda: len(episodes(first)) == 2)
         heir = as_if_killed(first, tmp_path / "heir", toml=toml.splitlines()[0])
@@ -222,6 +224,13 @@ def test_a_stream_that_never_appears_is_told_once_and_so_is_its_arrival(tmp_path
         ("typo", "resolved", False),
         ("tank", "resolved", True),
     ]
+
+
+def test_a_pattern_is_awaited_until_a_stream_matches_it_and_raises_no_alert(tmp_path):
+    with DaemonThread(tmp_path, toml='streams."tank-*".silence_after = 1e-9') as daemon:
+        assert (daemon.log(), daemon.ask("status")["absent_streams"]) == ([], ["tank-*"])
+        send(daemon, "tank-1", [1.0])
+        assert daemon.ask("status")["absent"] == 0
 
 
 def test_an_idle_stream_takes_its_episodes_with_it(tmp_path):
