@@ -7,8 +7,8 @@ from shiftwatch.service.forwarding.links import PageAddress
 from shiftwatch.service.forwarding.posting import Poster
 from shiftwatch.service.forwarding.progress import Incident, Progress
 from tests import peers
-from tests.daemons import free_endpoint
-from tests.service.forwarding.episode_records import NOON, ending, record
+from tests.daemons import DaemonThread, free_endpoint, wait_until
+from tests.service.forwarding.episode_records import NOON, ending, following, record
 from tests.service.forwarding.test_forwarding import ODD_NAME
 
 
@@ -78,3 +78,25 @@ def test_only_a_page_that_will_get_an_end_outlasts_the_hold(tmp_path):
     assert ends.keys() == {"pump", "fan"}
     assert ends["pump"] > resent
     assert ends["fan"] == NOON + 65
+
+
+def test_a_muted_fault_pages_from_its_own_start_once_unmuted_and_until_it_recovers(tmp_path):
+    def send(seq, t, value):
+        data = {"stream": "freezer", "t": t, "value": value}
+        assert daemon.ask("ingest", producer="p", seq=seq, data=data)["ok"]
+
+    with (
+        peers.Alertmanager(tmp_path) as server,
+        DaemonThread(tmp_path, toml="detection.high = -15") as daemon,
+    ):
+        address = PageAddress("https://plant.test/", daemon.control)
+        with following(daemon, EpisodePager(Poster(server.url), {}, 600, 30, address)) as progress:
+            mute = daemon.ask("mute", stream="*", seconds=3600)["mute"]
+            send(1, NOON, -5)
+            wait_until(lambda: progress.place and progress.place.seq)
+            assert server.firing() == []
+            daemon.ask("unmute", mute=mute)
+            (page,) = wait_until(server.firing)
+            assert (page["labels"]["severity"], moment(page["startsAt"])) == ("critical", NOON)
+            send(2, [NOON + k for k in range(1, 201)], [-20] * 200)
+            wait_until(lambda: not server.firing())

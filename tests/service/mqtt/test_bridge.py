@@ -221,3 +221,17 @@ def test_only_alerts_of_the_severity_asked_for_are_published(broker, logs, tmp_p
     ):
         turn_until(listener, lambda: len(heard) >= 2)
     assert [record["seq"] for _, record in heard] == alert_logs.SEQS_AT["critical"]
+
+
+def test_a_muted_alert_is_not_published(broker, logs, tmp_path):
+    heard = []
+    with (
+        DaemonThread(tmp_path, toml="detection.high = 1") as daemon,
+        listening(broker, heard) as listener,
+        bridged(broker, daemon, logs, alerts_topic="out"),
+    ):
+        daemon.ask("mute", stream="quiet", seconds=3600)
+        for seq, stream in enumerate(("quiet", "loud"), 1):
+            daemon.ask("ingest", producer="p", seq=seq, data={"stream": stream, "value": 2})
+        turn_until(listener, lambda: heard)
+    assert [(record["seq"], record["stream"]) for _, record in heard] == [(2, "loud")]

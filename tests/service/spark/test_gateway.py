@@ -102,3 +102,10 @@ def test_a_gateway_leaves_a_daemons_state_alone(tmp_path):
     ended = subprocess.run([*COMMAND, "gateway", *options], capture_output=True, text=True)
     assert ended.returncode == 2
     assert "is a daemon's state" in ended.stderr
+
+
+def test_a_gateway_keeps_mutes_and_cannot_be_taught(gateway):
+    mute = gateway.ask("mute", stream="a", seconds=3600)["mute"]
+    gateway.kill()
+    assert [one["mute"] for one in gateway.start().ask("mutes")["mutes"]] == [mute]
+    assert "only a daemon" in gateway.ask("acknowledge", episode="x", expected=True)["error"]
