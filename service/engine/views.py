@@ -6,6 +6,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from .settings import Detection
+
 METHODS = ("filtering", "rank", "exponential", "significance")
 
 
@@ -52,3 +54,55 @@ class Trace:
     probability: NDArray[np.float64]
     statistic: NDArray[np.float64]
     threshold: float
+
+
+@dataclass(frozen=True, slots=True)
+class Scale:
+    """How to read a channel: its unit, and the limits that it should keep within."""
+
+    unit: str | None
+    low: float | None
+    high: float | None
+    wraps_at: float | None
+
+    @classmethod
+    def of(cls, settings: Detection, channel: str, events: bool) -> "Scale":
+        own = settings.channel(channel)
+        return cls("s" if events else own.unit, own.low, own.high, own.wraps_at)
+
+
+@dataclass(frozen=True, slots=True)
+class Legend:
+    """What a stream's settings say about drawing it. `scales` are by channel, in order."""
+
+    scales: dict[str, Scale]
+    interleaved: bool
+
+    @classmethod
+    def of(cls, settings: Detection, channels: tuple[str, ...], events: bool) -> "Legend":
+        scales = {name: Scale.of(settings, name, events) for name in channels}
+        return cls(scales, settings.interleaved)
+
+
+@dataclass(frozen=True, slots=True)
+class Glance:
+    """One channel's latest readings, oldest first. `value` is the newest, or NaN if missing."""
+
+    channel: str
+    unit: str | None
+    value: float
+    readings: NDArray[np.float64]
+
+
+@dataclass(frozen=True, slots=True)
+class Averages:
+    """What is remembered from before the latest readings, ever finer towards the present.
+
+    Each mean is of `rows` observations from `index` on, and `t` is their middle. `means` has a
+    column for each channel.
+    """
+
+    index: NDArray[np.int64]
+    rows: NDArray[np.int64]
+    t: NDArray[np.float64]
+    means: NDArray[np.float64]

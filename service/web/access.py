@@ -49,6 +49,13 @@ class Access:
         except ValueError:
             return False
 
+    def vouches_for(self, host: str) -> bool:
+        """Whether a request that was admitted gave the token, or used a name of this machine.
+
+        Any other name of a server on loopback has come through a proxy, from who knows where.
+        """
+        return self.has_token or _is_local(_split(host.strip())[0])
+
     def knows_origin(self, origin: str, host: str) -> bool:
         """Whether a browser asks for a page of this server, perhaps by a proxy's listed name."""
         scheme, _, authority = origin.strip().lower().partition("://")

@@ -17,7 +17,8 @@ _CHART_FILES = ("uplot/static/uPlot.iife.js", "uplot/static/uPlot.min.css")
 
 _PARTS = Path(__file__).with_name("page")
 # These become one module, so each may use what the others define.
-_SCRIPTS = ("words", "elements", "series", "marks", "charts", "overview", "stream", "app")
+_SCRIPTS = ("words", "elements", "sparkline", "controls", "attention", "tree", "map", "log", "home")
+_SCRIPTS += ("series", "marks", "panels", "charts", "zoom", "stream", "app")
 
 
 class ChartsMissing(Exception):

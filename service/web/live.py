@@ -1,113 +1,97 @@
-"""Answers the live page's questions, with only brief calls on the engine's thread."""
+"""Answers the live page's questions, within the time that it is allowed."""
 
 import time
-from collections.abc import Callable, Sequence
-from concurrent.futures import CancelledError
+from collections.abc import Callable
 from functools import partial
-from typing import TypeVar
+from typing import Annotated
 
 import msgspec
+from msgspec import Meta, Struct
 
-from ...online_models.compiled import Floats
+from ...stream.messages import MAX_NAME_LENGTH
 from ..daemon.loop import Daemon
 from ..engine import Engine
-from ..engine.views import StreamSummary, Trace
-from ..settings import Settings
-from .allowance import Allowance, Busy
-from .picture import Json, Points, incidents, listing, picture
-from .roster import Roster
+from .allowance import Allowance
+from .attention import Attention
+from .calls import Calls
+from .home import Home, HomeQuery, as_they_stand
+from .logbook import Logbook
+from .overview import FEED_RECORDS, Overview
+from .picture import Json, Points, incidents, listing, past, picture
+from .spans import Spans
 
-PAGE_STREAMS = 50
-FEED_RECORDS = 200  # of the alert log, which hold about half as many incidents
-_STREAMS_A_CALL = 100  # a couple of milliseconds between two batches
-_REFRESH_SECONDS = 1.0
-_CALL_PATIENCE = 10.0
 
-_T = TypeVar("_T")
+class StreamQuery(Struct):
+    """`incident` is the id of one to look for beyond the newest `records` of the stream's log."""
+
+    name: str = ""
+    incident: str = ""
+    records: Annotated[int, Meta(ge=1, le=5000)] = FEED_RECORDS
 
 
 class Live:
     """Any thread may ask. Answers are JSON, and Busy is raised in place of a slow one."""
 
-    def __init__(self, daemon: Daemon, settings: Settings) -> None:
-        self._daemon, self._settings = daemon, settings
-        self._allowance, self._roster = Allowance(), Roster()
-        self._refresh_at = 0.0
-        self._feed: list[Json] = []
-        self._seq = 0
+    def __init__(self, daemon: Daemon) -> None:
+        self._daemon, self._allowance = daemon, Allowance()
+        self._calls, self._logbook = Calls(daemon, self._allowance), Logbook(daemon.reader)
+        self._home = Home(daemon, self._calls, self._logbook)
+        self._overview = Overview(self._calls, daemon.reader)
+
+    def home(self, query: HomeQuery, controls: bool) -> bytes:
+        return self._answer(lambda: self._home.answer(query) | {"controls": controls})
+
+    def stream(self, query: StreamQuery, controls: bool) -> bytes:
+        return self._answer(lambda: self._stream(query) | {"controls": controls})
 
     def overview(self, search: str, state: str, offset: int) -> bytes:
-        if not self._daemon.started.is_set():
-            return self._answer({})
-        with self._allowance.turn():
-            if time.monotonic() >= self._refresh_at:
-                self._refresh()
-            names = self._roster.find(search, state)
-            offset = min(offset, max(len(names) - 1, 0) // PAGE_STREAMS * PAGE_STREAMS)
-            shown = self._read(names[offset : offset + PAGE_STREAMS])
-            found = {"matching": len(names), "offset": offset, "streams": list(map(listing, shown))}
-            return self._answer(found | {"counts": self._roster.counts(), "incidents": self._feed})
+        return self._answer(partial(self._overview.page, search, state, offset))
 
-    def stream(self, name: str) -> bytes:
-        if not self._daemon.started.is_set():
-            return self._answer({})
-        with self._allowance.turn():
-            [view] = self._call([partial(_view, name)])
-            if view is None:
-                return self._answer({"stream": None})
-            summary, trace, together = view
-            interleaved = self._settings.detection_for(name).interleaved
-            points = Points.of(trace)
-            drawn = picture(summary, trace.channels, points, together, interleaved=interleaved)
-            told = incidents(self._daemon.reader.latest_alerts(name, FEED_RECORDS))
-            return self._answer({"stream": listing(summary), "picture": drawn, "incidents": told})
+    def control(self, request: Json) -> Json:
+        """Takes no turn, so that a button works however busy the pages are."""
+        reply = self._daemon.request(request)
+        self._home.doubt()
+        return reply
 
-    def _answer(self, fields: Json) -> bytes:
+    def _answer(self, work: Callable[[], Json]) -> bytes:
+        if not self._daemon.started.is_set():
+            return self._encoded({})
+        with self._allowance.turn():
+            return self._encoded(work())
+
+    def _encoded(self, fields: Json) -> bytes:
         status, health = self._daemon.status(), self._daemon.health()
         totals = {name: status[name] for name in ("streams", "observations")}
-        return msgspec.json.encode(fields | {"totals": totals, "health": health._asdict()})
+        frame = {"totals": totals, "health": health._asdict(), "now": time.time()}
+        return msgspec.json.encode(fields | frame)
 
-    def _refresh(self) -> None:
-        alerts = self._daemon.reader.latest_alerts(limit=FEED_RECORDS)
-        alerted = [alert.stream for alert in alerts if alert.seq > self._seq]
-        [names] = self._call([Engine.names])
-        if len(alerted) == FEED_RECORDS:  # there may have been more than we read, of any stream
-            self._roster.doubt_all()
-        due = self._roster.due(names, alerted)
-        self._feed, self._seq = incidents(alerts), alerts[-1].seq if alerts else 0
-        self._read(due)
-        self._refresh_at = time.monotonic() + _REFRESH_SECONDS
-
-    def _read(self, names: list[str]) -> list[StreamSummary]:
-        starts = range(0, len(names), _STREAMS_A_CALL)
-        parts = self._call([partial(_summaries, names[k : k + _STREAMS_A_CALL]) for k in starts])
-        summaries = [summary for part in parts for summary in part]
-        for summary in summaries:
-            self._roster.note(summary.name, summary.state)
-        return summaries
-
-    def _call(self, functions: Sequence[Callable[[Engine], _T]]) -> list[_T]:
-        futures = [self._daemon.call(partial(_timed, function)) for function in functions]
-        try:
-            outcomes = [future.result(_CALL_PATIENCE) for future in futures]
-        except (TimeoutError, CancelledError):
-            for future in futures:
-                future.cancel()
-            raise Busy from None
-        self._allowance.charge(sum(seconds for _, seconds in outcomes))
-        return [result for result, _ in outcomes]
+    def _stream(self, query: StreamQuery) -> Json:
+        name = query.name
+        if not 0 < len(name) <= MAX_NAME_LENGTH:
+            return {"stream": None}
+        drawn = self._calls.one(partial(_drawn, name))
+        alerts = self._daemon.reader.latest_alerts(name, query.records)
+        more = len(alerts) == query.records
+        if more and query.incident:
+            earlier = self._logbook.episode_of(name, query.incident)
+            alerts = [alert for alert in earlier if alert.seq < alerts[0].seq] + alerts
+        attention = Attention(self._daemon, name)
+        spans = as_they_stand(Spans(alerts), attention)
+        began = {span.episode: span.t for span in spans}
+        state = drawn["stream"]["state"] if drawn["stream"] else "unknown"
+        return drawn | {
+            "standing": attention.standing(name, state),
+            "incidents": incidents(alerts),
+            "more": more,
+            "episodes": [one | {"t": began[one["episode"]]} for one in attention.episodes],
+            "spans": spans,
+            "mutes": attention.mutes_of(name),
+        }
 
 
-def _timed(function: Callable[[Engine], _T], engine: Engine) -> tuple[_T, float]:
-    began = time.thread_time()
-    return function(engine), time.thread_time() - began
-
-
-def _summaries(names: list[str], engine: Engine) -> list[StreamSummary]:
-    return [engine.summary(name) for name in names if name in engine]
-
-
-def _view(name: str, engine: Engine) -> tuple[StreamSummary, Trace, Floats | None] | None:
+def _drawn(name: str, engine: Engine) -> Json:
     if name not in engine:
-        return None
-    return engine.summary(name), engine.recent(name), engine.together(name)
+        return {"stream": None}
+    summary, trace = engine.summary(name), engine.recent(name)
+    drawn = picture(summary, Points.of(trace), engine.legend(name), engine.together(name))
+    return {"stream": listing(summary), "picture": drawn, "past": past(engine.averages(name))}

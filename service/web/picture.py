@@ -8,7 +8,7 @@ import numpy as np
 from ...online_models.compiled import Floats
 from ...stream.alerts import Alert
 from ..engine.incidents.wording import duration
-from ..engine.views import StreamSummary, Trace
+from ..engine.views import Averages, Glance, Legend, StreamSummary, Trace
 
 Json = dict[str, Any]
 
@@ -17,6 +17,7 @@ BAND = 3.0
 # Channels are said to change together from this chance on, and so many pairs are enough to read.
 LEAST_CHANCE, MOST_LINKS = 0.5, 12
 OUTLIER = -1
+SPARK_POINTS, SPARK_HEIGHT = 48, 99
 
 
 class Points(NamedTuple):
@@ -57,21 +58,17 @@ class Points(NamedTuple):
 
 
 def picture(
-    summary: StreamSummary,
-    channels: Sequence[str],
-    points: Points,
-    together: Floats | None,
-    *,
-    interleaved: bool,
+    summary: StreamSummary, points: Points, legend: Legend, together: Floats | None
 ) -> Json:
     """Ready for JSON, in which whatever is not finite becomes null."""
-    columns = points._asdict()
+    columns, channels = points._asdict(), list(legend.scales)
     if (points.rows == 1).all():
         del columns["most"]
     return {
         "channels": channels,
         "events": not summary.channels,
-        "interleaved": interleaved,
+        "scales": list(legend.scales.values()),
+        "interleaved": legend.interleaved,
         "links": [] if together is None else _links(channels, together),
         **{name: column.T.tolist() for name, column in columns.items()},
     }
@@ -83,9 +80,42 @@ def listing(summary: StreamSummary) -> Json:
     return {name: getattr(summary, name) for name in fields}
 
 
+def past(averages: Averages) -> Json:
+    """What goes before a live picture. Averages that are no longer known are left off."""
+    known = np.flatnonzero(np.isfinite(averages.means).any(axis=1))
+    first = known[0] if len(known) else len(averages.t)
+    columns = {name: getattr(averages, name) for name in ("index", "rows", "t", "means")}
+    return {name: column[first:].T.tolist() for name, column in columns.items()}
+
+
+def reading(glance: Glance) -> Json:
+    """A channel's present value, beside a sparkline of how it got there."""
+    told = {"channel": glance.channel, "value": glance.value, "unit": glance.unit}
+    return told | {"spark": sparkline(glance.readings)}
+
+
+def sparkline(values: Floats) -> list[int | None]:
+    """Heights of means, on the scale of the readings themselves, so that mere noise looks flat."""
+    known = np.isfinite(values)
+    if not known.any():
+        return []
+    values = values / 4  # so that no difference overflows
+    least, most = values[known].min(), values[known].max()
+    shares = (values - least) / (most - least) if most > least else np.full(len(values), 0.5)
+    points = min(SPARK_POINTS, len(values))
+    starts = np.arange(points) * len(values) // points
+    totals = np.add.reduceat(np.where(known, shares, 0.0), starts).tolist()
+    counts = np.add.reduceat(known, starts, dtype=np.int64).tolist()
+    pairs = zip(totals, counts, strict=True)
+    return [round(SPARK_HEIGHT * total / count) if count else None for total, count in pairs]
+
+
 def incident(alert: Alert) -> Json:
     fields = ("id", "stream", "channels", "kind", "status", "message", "index", "t", "interval")
-    told = {name: getattr(alert, name) for name in (*fields, "severity", "score")}
+    told = {name: getattr(alert, name) for name in (*fields, "severity", "score", "episode")}
+    told |= {"recovery": alert.recovery, "ends_episode": alert.ends_episode}
+    if alert.kind == "outlier" and alert.after:
+        told["reading"] = alert.after.get("level")
     if alert.status == "resolved" and (pause := alert.evidence.get("pause")):
         told["lasted"] = duration(pause)
     return told

@@ -18,14 +18,16 @@ from ..daemon.loop import Daemon
 from ..daemon.sockets import SocketError
 from ..logs import LimitedLog
 from ..settings import Settings
-from . import ingest
+from . import controls, ingest
 from .access import TOKEN_VARIABLE, Access
+from .live import Live
 from .site import Response, Site, plain
 
 # Each connection has a thread and carries one request. One too many is closed at once.
 MOST_CONNECTIONS = 128
 _IDLE_SECONDS = 10
 _STOP_SECONDS = 0.2  # how long the listener may take to notice that it should stop
+_WRITING_PATHS = (*ingest.PATHS, controls.PATH)
 _HEADERS = {
     "Cache-Control": "no-store",
     "Connection": "close",
@@ -76,15 +78,27 @@ class _Listener(socketserver.ThreadingTCPServer):
     request_queue_size = MOST_CONNECTIONS
 
     def __init__(self, access: Access, daemon: Daemon, settings: Settings) -> None:
-        self.access, self.site, self.log = access, Site(daemon, settings), LimitedLog()
+        live = Live(daemon)
+        self.access, self.site, self.log = access, Site(daemon, live), LimitedLog()
+        self.controls = controls.Controls(live)
+        self._has_controls = settings.daemon.http_controls
         self.ingest = ingest.Ingest(daemon, settings.daemon.max_message_bytes)
         # Keys say who may write, and this must be no way around them.
-        self.takes_readings = access.has_token or not settings.daemon.keys
+        self.may_write = access.has_token or not settings.daemon.keys
         self._connections: set[object] = set()
         self.address_family = socket.AF_INET6 if ":" in access.host else socket.AF_INET
         super().__init__((access.host, access.port), _Handler)
         host = f"[{access.host}]" if ":" in access.host else access.host
         self.url = f"http://{host}:{self.server_address[1]}/"
+
+    def why_no_controls(self, host: str) -> str | None:
+        if not self._has_controls:
+            return "the page only reads: serve --http-controls gives it buttons"
+        if not self.may_write:
+            return f"the daemon has --keys, so the page's buttons need it to have {TOKEN_VARIABLE}"
+        if not self.access.vouches_for(host):
+            return f"beyond loopback, the page's buttons need the daemon to have {TOKEN_VARIABLE}"
+        return None
 
     def verify_request(self, request: Any, client_address: Any) -> bool:
         self._connections.add(request)
@@ -132,7 +146,7 @@ class _Handler(BaseHTTPRequestHandler):
         """An open page asks every two seconds, which would bury the daemon's log."""
 
     def _respond(self, listener: _Listener, path: str, query: dict[str, str]) -> Response:
-        access, writing = listener.access, path in ingest.PATHS
+        access, writing = listener.access, path in _WRITING_PATHS
         refuse = ingest.failure if writing else plain
         hosts = self.headers.get_all("Host", [])
         if len(hosts) != 1 or not access.knows_host(hosts[0].strip()):
@@ -148,9 +162,14 @@ class _Handler(BaseHTTPRequestHandler):
         if self.command not in _methods(path):
             advice = f"readings go by POST to {', '.join(ingest.PATHS)}; the rest is read-only"
             return refuse(HTTPStatus.METHOD_NOT_ALLOWED, advice)
+        objection = listener.why_no_controls(hosts[0])
         if not writing:
-            return listener.site.get(path, query)
-        if not listener.takes_readings:
+            return listener.site.get(path, query, controls=objection is None)
+        if path == controls.PATH:
+            if objection:
+                return refuse(HTTPStatus.FORBIDDEN, objection)
+            return listener.controls.post(self.headers, self.rfile)
+        if not listener.may_write:
             advice = (
                 f"the daemon has --keys, so readings over HTTP need it to have {TOKEN_VARIABLE}"
             )
@@ -167,4 +186,4 @@ class _Handler(BaseHTTPRequestHandler):
 
 
 def _methods(path: str) -> tuple[str, ...]:
-    return ("POST",) if path in ingest.PATHS else ("GET", "HEAD")
+    return ("POST",) if path in _WRITING_PATHS else ("GET", "HEAD")

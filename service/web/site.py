@@ -4,14 +4,15 @@ from functools import cached_property
 from http import HTTPStatus
 from typing import NamedTuple
 
+import msgspec
 from prometheus_client import generate_latest
 
 from ...stream.state.database import StateError
 from ..daemon.loop import Daemon
-from ..settings import Settings
 from .allowance import Busy
 from .document import ChartsMissing, document
-from .live import Live
+from .home import HomeQuery
+from .live import Live, StreamQuery
 from .metrics import registry
 
 _LONGEST_SEARCH = 256
@@ -33,12 +34,15 @@ def plain(status: HTTPStatus, text: str) -> Response:
 
 
 class Site:
-    def __init__(self, daemon: Daemon, settings: Settings) -> None:
-        self._daemon, self._live, self._metrics = daemon, Live(daemon, settings), registry(daemon)
+    def __init__(self, daemon: Daemon, live: Live) -> None:
+        self._daemon, self._live, self._metrics = daemon, live, registry(daemon)
 
-    def get(self, path: str, query: dict[str, str]) -> Response:
+    def get(self, path: str, query: dict[str, str], *, controls: bool) -> Response:
+        """`controls` says whether this viewer's page is to have buttons."""
         try:
-            return self._route(path, query)
+            return self._route(path, query, controls)
+        except msgspec.DecodeError as error:
+            return plain(HTTPStatus.BAD_REQUEST, f"cannot read the query: {error}")
         except Busy:
             if not (health := self._daemon.health()).ok:
                 trouble = f"The daemon cannot do its job: {health.reason}."
@@ -47,7 +51,7 @@ class Site:
         except (ChartsMissing, StateError) as error:
             return plain(HTTPStatus.SERVICE_UNAVAILABLE, str(error))
 
-    def _route(self, path: str, query: dict[str, str]) -> Response:
+    def _route(self, path: str, query: dict[str, str], controls: bool) -> Response:
         match path:
             case "/":
                 return self._page
@@ -65,7 +69,11 @@ class Site:
                 found = self._live.overview(search, query.get("state", ""), int(offset))
                 return Response(found, "application/json")
             case "/page/stream":
-                return Response(self._live.stream(query.get("name", "")), "application/json")
+                asked = msgspec.convert(query, StreamQuery, strict=False)
+                return Response(self._live.stream(asked, controls), "application/json")
+            case "/page/home":
+                asked = msgspec.json.decode(query.get("query", "{}"), type=HomeQuery)
+                return Response(self._live.home(asked, controls), "application/json")
             case _:
                 return plain(HTTPStatus.NOT_FOUND, "there are only /, /metrics and /healthz")
 

@@ -1,17 +1,21 @@
 // Shows the view that the address names, with data from a daemon or from the file itself.
 
 /**
- * A source has `overview(query)` and `stream(name)`, which give an answer, or null if there is
- * none for now; `live`; a `title`; and may have a `home` stream to show in place of the list.
+ * A source has `home(query)` and `stream(query)`, which give an answer, or null if there is none
+ * for now; `live`; and a `title`. It may have `send` for the buttons, and an `only` stream to show
+ * in place of the first view.
  */
 class App {
   #asking = false;
   #outdated = false;
 
   constructor(source) {
+    const refresh = () => this.refresh();
     this.source = source;
-    this.overview = new Overview(() => this.refresh());
-    this.stream = new StreamView(source.live);
+    this.controls = new Controls(source.send, refresh);
+    this.home = new HomeView(source.live, this.controls, refresh);
+    this.stream = new StreamView(source.live, this.controls, refresh);
+    say($("zone"), `Times are in your time zone, ${ZONE}.`);
     addEventListener("hashchange", () => this.#navigate());
     this.#navigate();
   }
@@ -25,9 +29,7 @@ class App {
       let answer;
       do {
         this.#outdated = false;
-        answer = await (this.name === null
-          ? this.source.overview(this.overview.query)
-          : this.source.stream(this.name));
+        answer = await this.source[this.view](this[this.view].query);
       } while (this.#outdated);
       if (answer) this.#show(answer);
     } finally {
@@ -37,10 +39,12 @@ class App {
 
   #navigate() {
     const address = new URLSearchParams(location.hash.slice(1));
-    this.name = address.get("stream") ?? this.source.home ?? null;
-    document.title = `${this.name ?? this.source.title} · shiftwatch`;
-    $("overview").hidden = $("stream").hidden = true;
-    this.stream.open(this.name, address.get("incident"));
+    const name = address.get("stream") ?? this.source.only ?? null;
+    this.view = name === null ? "home" : "stream";
+    document.title = `${name ?? this.source.title} · shiftwatch`;
+    $("home").hidden = $("stream").hidden = true;
+    say($("failure"), "");
+    this.stream.open(name ?? "", address.get("incident") ?? "");
     this.refresh();
   }
 
@@ -49,8 +53,9 @@ class App {
     const totals = [counted(streams, "stream"), counted(observations, "reading")];
     if (!this.source.live) totals.push(counted(incidents, "incident"));
     say($("totals"), [...(this.source.live ? [] : [this.source.title]), ...totals].join(" · "));
-    const [main, view] = this.name === null ? ["overview", this.overview] : ["stream", this.stream];
-    $(main).hidden = false;
-    view.show(answer);
+    this.controls.allowed = answer.controls ?? false;
+    $("read-only").hidden = !this.source.live || this.controls.allowed;
+    $(this.view).hidden = false;
+    this[this.view].show(answer);
   }
 }

@@ -9,6 +9,17 @@ function element(tag, className, ...children) {
   return made;
 }
 
+function button(text, onclick, className = "") {
+  return Object.assign(element("button", className, text), { type: "button", onclick });
+}
+
+/** To the view of this page that the fields name. */
+function link(address, className, ...children) {
+  const made = element("a", className, ...children);
+  made.href = `#${new URLSearchParams(address)}`;
+  return made;
+}
+
 /** Leaves alone a text that is the same, so that a selection in it survives a refresh. */
 function say(target, text) {
   if (target.textContent !== text) target.textContent = text;
@@ -45,7 +56,7 @@ function reconcile(list, items, { key, make, fill }) {
 function showChips(group, items, choose) {
   reconcile(group, items, {
     key: (item) => item.value,
-    make: (item) => Object.assign(element("button"), { onclick: () => choose(item.value) }),
+    make: (item) => button("", () => choose(item.value)),
     fill(chip, item) {
       say(chip, item.text);
       chip.setAttribute("aria-pressed", item.pressed);
@@ -53,17 +64,19 @@ function showChips(group, items, choose) {
   });
 }
 
-function linkRow(address) {
-  const row = element("a", "row");
-  row.href = `#${new URLSearchParams(address)}`;
-  return element("li", "", row);
+/** As `reconcile`, for items that are each made anew when they change. */
+function showAll(list, items, key, parts) {
+  const fill = (item, data) => item.replaceChildren(...parts(data));
+  reconcile(list, items, { key, make: () => element("li"), fill });
 }
 
-function incidentParts(incident) {
-  const when = element("small", "", moment(incident.t, incident.index));
-  const grade = incident.status === "retracted" ? [] : [tag(SEVERITIES[incident.severity]), " "];
+function incidentParts(incident, message = incident.message) {
+  const when = element("small", "", briefMoment(incident.t, incident.index));
+  const withdrawn = incident.status === "retracted";
+  const grade = withdrawn ? [] : [tag(STANDINGS[incident.severity]), " "];
+  const what = element("span", "outcome", outcome(incident));
   return [
-    element("span", "top", element("span", "", ...grade, tag(standing(incident))), when),
-    element("span", incident.status, incident.message),
+    element("span", "top", element("span", "", ...grade, what), when),
+    element("span", withdrawn ? "withdrawn" : "", message),
   ];
 }

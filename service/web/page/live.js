@@ -7,38 +7,56 @@ const BUSY = 429;
 function showCondition(condition, trouble = "", stale = false) {
   tag(condition, $("condition"));
   say($("trouble"), trouble);
-  $("trouble").hidden = !trouble;
   document.body.classList.toggle("stale", stale);
 }
 
+// A user and password in the page's own address must not reach fetch, which refuses them.
+const beside = (path) => new URL(path, location.origin + location.pathname);
+
 async function ask(path, query) {
-  // A user and password in the page's own address must not reach fetch, which refuses them.
-  const url = new URL(`${path}?${new URLSearchParams(query)}`, location.origin + location.pathname);
+  const url = beside(`${path}?${new URLSearchParams(query)}`);
   let answer;
   try {
     const response = await fetch(url, { signal: AbortSignal.timeout(PATIENCE_MS) });
-    if (response.status === BUSY) return showCondition(["Catching up", "provisional"]);
-    if (!response.ok) return showCondition(["No data", "change"], await response.text(), true);
+    if (response.status === BUSY) return showCondition(["Catching up", "warning"]);
+    if (!response.ok) return showCondition(["No data", "critical"], await response.text(), true);
     answer = await response.json();
   } catch {
     const trouble = "The daemon is not answering, so this may be out of date. Still trying.";
-    return showCondition(["Not connected", "change"], trouble, true);
+    return showCondition(["Not connected", "critical"], trouble, true);
   }
   const { ok, reason } = answer.health;
-  if (!("streams" in answer || "stream" in answer)) {
+  if (!("controls" in answer)) {
     const wait = "The daemon is starting. The first time, this can take a few minutes.";
-    return showCondition(["Starting", "provisional"], wait, true);
+    return showCondition(["Starting", "warning"], wait, true);
   }
   if (ok) showCondition(["Live", "good"]);
-  else showCondition(["Not watching", "change"], `The daemon cannot do its job: ${reason}.`);
+  else showCondition(["Not watching", "critical"], `The daemon cannot do its job: ${reason}.`);
   return answer;
+}
+
+/** Gives the reason if the request was not carried out. */
+async function send(request) {
+  try {
+    const response = await fetch(beside("page/control"), {
+      method: "POST",
+      headers: { "Content-Type": "application/json", "X-Shiftwatch-Page": "1" },
+      referrerPolicy: "same-origin", // or some browsers would give the Origin as "null"
+      body: JSON.stringify(request),
+      signal: AbortSignal.timeout(PATIENCE_MS),
+    });
+    return (await response.json()).error;
+  } catch {
+    return "the daemon is not answering";
+  }
 }
 
 const app = new App({
   live: true,
   title: "Live",
-  overview: (query) => ask("page/overview", query),
-  stream: (name) => ask("page/stream", { name }),
+  home: (query) => ask("page/home", { query: JSON.stringify(query) }),
+  stream: (query) => ask("page/stream", query),
+  send,
 });
 const refreshIfSeen = () => document.hidden || app.refresh({ routine: true });
 setInterval(refreshIfSeen, REFRESH_MS);

@@ -1,11 +1,11 @@
-// What is painted on a chart besides its lines: incidents, unusual readings, regimes and sources.
+// What is painted on a chart besides its lines: episodes, incidents, limits and the like.
 
 const FONT = "Inter, system-ui, sans-serif";
 
 function readColours() {
   const style = getComputedStyle(document.documentElement);
   const read = (name) => style.getPropertyValue(`--${name}`).trim();
-  const names = ["ink", "muted", "rule", "reading", "change", "provisional", "outlier", "silence"];
+  const names = ["ink", "muted", "rule", "card", "reading", "outlier", ...SEVERITIES];
   const groups = read("groups").split(" ");
   const group = (label) => groups[label % groups.length];
   return { ...Object.fromEntries(names.map((name) => [name, read(name)])), group };
@@ -78,6 +78,16 @@ class Brush {
     this.canvas[manner]();
   }
 
+  /** At the left edge, just above a level, or below it where there is no room. */
+  caption(text, y, backing) {
+    const [font, gap] = [`600 ${11 * this.pixel}px ${FONT}`, 9 * this.pixel];
+    const place = [this.left + gap / 2, this.up(y) + (this.up(y) - this.top < 2 * gap ? gap : -gap)];
+    Object.assign(this.canvas, { font, textAlign: "left", textBaseline: "middle" });
+    Object.assign(this.canvas, { strokeStyle: backing, lineWidth: gap / 3, lineJoin: "round" });
+    this.canvas.strokeText(text, ...place);
+    this.canvas.fillText(text, ...place);
+  }
+
   /** Centred between two places, if it fits. */
   label(text, from, to) {
     const edges = [from, to].map((x) => clamp(this.across(x), this.left, this.left + this.width));
@@ -92,38 +102,56 @@ class Brush {
 // With more changes than this in view, their lines fade so as not to hide the readings.
 const CROWD = 25;
 
-function paintIncidents(brush, { timeline, colours, range }, incidents) {
-  const seen = incidents.filter(({ index }) => {
-    const x = timeline.at(index);
-    return range[0] <= x && x <= range[1];
-  });
-  const opacity = clamp(CROWD / seen.length, 0.2, 0.75);
-  for (const { kind, status, index, interval } of incidents) {
-    const x = timeline.at(index);
-    if (kind === "silence") {
-      brush.ink(colours.silence, 0.2).shade(x, timeline.at(index + 1));
-    } else if (status === "provisional") {
-      brush.ink(colours.provisional, 1, 1.5, [5, 4]).upright(x);
-    } else if (kind === "outlier") {
-      brush.ink(colours.outlier, opacity / 2, 1, [2, 3]).upright(x);
-      brush.ink(colours.outlier).flag(x);
-    } else {
-      // A regime begins somewhere between the last row of the old and the first of the new.
-      const [first, last] = interval ?? [index, index];
-      brush.ink(colours.change, 0.16).shade(timeline.at(first - 1), timeline.at(last));
-      brush.ink(colours.change, opacity, 1.25).upright(x);
-      brush.ink(colours.change).flag(x);
-    }
+function paintEpisodes(brush, { timeline, colours }, spans) {
+  for (const span of spans) {
+    const [from, to] = stretchOf(span, timeline);
+    brush.ink(colours[span.severity], 0.11).shade(from, to);
   }
 }
 
-function paintUnusual(brush, { picture, timeline, colours, visible }, series) {
+function stretchOf({ t, index, last_t: last, last_index: lastIndex, open }, timeline) {
+  return [timeline.place(t, index), open ? timeline.all[1] : timeline.place(last, lastIndex)];
+}
+
+/** Mild incidents get only a flag, unless a person has chosen them. */
+function paintIncidents(brush, { timeline, colours, range, chosen }, incidents) {
+  const seen = incidents.filter(({ t, index }) => {
+    const x = timeline.place(t, index);
+    return range[0] <= x && x <= range[1];
+  });
+  const opacity = clamp(CROWD / seen.length, 0.2, 0.85);
+  for (const { id, status, severity, t, index } of seen) {
+    const [x, colour] = [timeline.place(t, index), colours[severity]];
+    const dashes = status === "confirmed" || status === "resolved" ? [] : [5, 4];
+    if (severity !== "info" || id === chosen?.id) brush.ink(colour, opacity, 1.5, dashes).upright(x);
+    brush.ink(colour).flag(x);
+  }
+}
+
+/** An average hides a single odd reading, so the one that its incident tells of is put back. */
+function paintReported(brush, { timeline, colours }, outliers) {
+  for (const { t, index, reading, severity } of outliers) {
+    brush.ink(colours[severity]).circle(timeline.place(t, index), reading, 3, "fill");
+  }
+}
+
+function paintLimits(brush, { colours }, { low, high, unit }) {
+  const { min, max } = brush.plot.scales.y;
+  for (const [name, limit] of Object.entries({ Low: low, High: high })) {
+    if (limit === null || limit < min || limit > max) continue;
+    brush.ink(colours.critical, 0.9, 1, [6, 4]).level(limit);
+    brush.ink(colours.critical).caption(`${name} limit ${withUnit(`${limit}`, unit)}`, limit, colours.card);
+  }
+}
+
+/** Readings off the scale, and with the statistics open, all that looked odd as they came. */
+function paintUnusual(brush, { picture, timeline, colours, visible, statistics }, series) {
   const { min, max } = brush.plot.scales.y;
   for (let k = visible[0]; k <= visible[1]; k++) {
     const offScale = [series.least[k], series.most[k]].find(
       (value) => value !== null && (value < min || value > max),
     );
-    const value = offScale ?? unusualReading(picture, series, k);
+    const value = offScale ?? (statistics ? unusualReading(picture, series, k) : null);
     if (value === null) continue;
     brush.ink(colours.outlier, 1, 1.5).circle(timeline.x[k], value, 3.5, "stroke");
   }

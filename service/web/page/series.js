@@ -4,11 +4,11 @@
 const MOST_DISORDER = 0.02;
 // A reading this many times the usual range away would flatten the rest, so it goes off the scale.
 const OFF_SCALE = 30;
+// A limit is drawn if it is within this many times the readings' range of them.
+const NEAR = 3;
 // The chart library finds no ticks for numbers beyond these.
 const LARGEST = 1e30;
 const SMALLEST = 1e-30;
-
-const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 
 /** The position of the last of the sorted values that is at most this one, or else 0. */
 function locate(sorted, value) {
@@ -28,18 +28,29 @@ function interpolate(inputs, outputs, input) {
   return outputs[k] + share * (outputs[k + 1] - outputs[k]);
 }
 
-/** The rows up to `reach` either side of one, stopping early where a report has merged them. */
-function surroundings({ index, rows }, row, reach) {
-  const centre = locate(index, row);
-  if (rows[centre] > 1) return [row - reach * rows[centre], row + reach * rows[centre]];
-  let [first, last] = [centre, centre];
-  while (centre - first < reach && rows[first - 1] === 1) first--;
-  while (last - centre < reach && rows[last + 1] === 1) last++;
-  return [index[first], index[last]];
+/** A live picture with the averages of its remembered past put before it. */
+function withPast(picture, past) {
+  if (!past?.t.length) return picture;
+  const nothing = past.t.map(() => null);
+  const before = (columns, earlier) => columns.map((column, k) => [...earlier(k), ...column]);
+  return {
+    ...picture,
+    averages: past.t.length,
+    index: [...past.index, ...picture.index],
+    rows: [...past.rows, ...picture.rows],
+    t: [...past.t, ...picture.t],
+    assignment: [...nothing, ...picture.assignment],
+    outlier: [...nothing, ...picture.outlier],
+    evidence: [...nothing, ...picture.evidence],
+    least: before(picture.least, (channel) => past.means[channel]),
+    low: before(picture.low, () => nothing),
+    high: before(picture.high, () => nothing),
+  };
 }
 
 class Timeline {
-  constructor({ index, t }) {
+  /** A stream that is silent has its axis go on until `now`. */
+  constructor({ index, t }, now) {
     let latest = -Infinity;
     const rising = t.map((time) => (latest = Math.max(latest, time)));
     const late = t.filter((time, k) => time < rising[k]).length;
@@ -51,8 +62,15 @@ class Timeline {
       Math.max(-first, last) < LARGEST;
     this.rows = index;
     this.x = byTime ? rising : index;
+    this.byTime = byTime;
     this.dates = byTime && isDate(first);
     this.all = [this.x[0], this.x.length > 1 ? this.x.at(-1) : this.x[0] + 1];
+    if (this.dates && isRecent(last, now)) this.all[1] = Math.max(last, now);
+  }
+
+  /** Where something lies that has both a time and a row. */
+  place(t, row) {
+    return this.byTime ? t : row;
   }
 
   /** Where a row lies, whole or not. One that is not drawn goes to the nearer end. */
@@ -80,8 +98,11 @@ function channelSeries(picture, channel) {
   return { low, high, least, most };
 }
 
-/** The limits of a chart that shows these points of a channel. */
-function valueRange({ low, high, least, most }, [first, last]) {
+/**
+ * The ends of a chart that shows these points of a channel. They take in those of the `marks`,
+ * such as limits, that would not flatten the readings.
+ */
+function valueRange({ low, high, least, most }, [first, last], marks) {
   const sorted = (...columns) =>
     Float64Array.from(
       columns.flatMap((column) => column.slice(first, last + 1)).filter((value) => value !== null),
@@ -99,6 +120,9 @@ function valueRange({ low, high, least, most }, [first, last]) {
     bottom = clamp(share(band, 0.05), bottom - room, bottom);
     top = clamp(share(band, 0.95), top, top + room);
   }
+  const far = NEAR * (top - bottom) || Infinity;
+  const near = marks.filter((value) => bottom - far <= value && value <= top + far);
+  [bottom, top] = [Math.min(bottom, ...near), Math.max(top, ...near)];
   [bottom, top] = [bottom, top].map((value) => clamp(value, -LARGEST, LARGEST));
   const flat = top - bottom <= Math.max(1e-13 * Math.abs(top), SMALLEST);
   const margin = flat ? Math.max(0.05 * Math.abs(top), 0.5) : 0.07 * (top - bottom);

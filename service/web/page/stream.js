@@ -1,43 +1,57 @@
-// One stream: its charts, its incidents, and the channels that change together.
+// One stream: what is open on it, its charts, and its incidents.
 
 const FIRST_CHANNELS = 4;
-// Rows shown on each side of an incident when zooming to it.
-const CONTEXT = 80;
+const [FIRST_RECORDS, MOST_RECORDS] = [200, 5000];
+// What each of the buttons beside the chart does to the length of its range, and to its place.
+const MOVES = { earlier: [1, -0.5], later: [1, 0.5], closer: [0.5, 0], wider: [2, 0] };
 
 class StreamView {
-  /** The zoom is `{range}` or `{incident}`; while there is one, a live picture stands still. */
   #zoom = null;
   #answer = null;
   #picture = null;
   #channels = null;
   #charts = null;
+  #scene = null;
   #layout = "";
 
-  constructor(live) {
-    this.live = live;
-    $("unzoom").onclick = () => this.#zoomTo(null);
+  constructor(live, controls, refresh) {
+    Object.assign(this, { live, controls });
+    for (const [id, move] of Object.entries(MOVES)) {
+      $(id).onclick = () => this.#drag(adjusted(this.#scene.range, this.#scene.timeline, ...move));
+    }
+    $("more-incidents").onclick = () => {
+      this.query.records = Math.min(5 * this.query.records, MOST_RECORDS);
+      refresh();
+    };
+    $("statistics").ontoggle = () => this.#redraw();
     new ResizeObserver(() => this.#redraw()).observe($("charts"));
     matchMedia("(prefers-color-scheme: dark)").onchange = () => this.#redraw();
   }
 
-  /** Forgets the last stream. `incident` is the id of one to zoom to. */
+  /** Forgets the last stream. `incident` is the id of one to zoom to, or empty. */
   open(name, incident) {
+    this.query = { name, incident, records: FIRST_RECORDS };
     this.#charts?.destroy();
     this.#answer = this.#picture = this.#channels = this.#charts = null;
     this.#zoom = incident ? { incident } : null;
     this.#layout = "";
-    say($("name"), name ?? "");
+    say($("name"), name);
   }
 
   show(answer) {
-    const { stream, picture, totals } = answer;
+    const { stream, picture, totals, now } = answer;
+    const context = { controls: this.controls, now, named: false };
+    if (!this.#answer) $("stream-actions").replaceChildren(this.controls.forStream(this.query.name));
+    $("stream-actions").hidden = !stream;
     this.#answer = answer;
     $("back").hidden = !this.live && totals.streams === 1;
-    tag(stream && this.live ? STATES[stream.state] : ["", "plain"], $("state"));
-    say($("facts"), stream ? this.#facts(stream) : "");
+    tag((stream && STANDINGS[answer.standing]) ?? ["", "plain"], $("state"));
+    say($("facts"), stream ? this.#facts(answer) : "");
+    showEpisodes($("stream-episodes"), answer.episodes ?? [], context);
+    showMutes($("stream-mutes"), answer.mutes ?? [], context);
+    $("stream-attention").hidden = !answer.episodes?.length && !answer.mutes?.length;
     say($("no-drawing"), this.#whyNoDrawing(answer));
     $("drawing").hidden = !picture?.index.length;
-    if (!this.#zoom || !this.#picture) this.#picture = $("drawing").hidden ? null : picture;
     this.#showLinks(picture);
     this.#zoomTo(this.#zoom);
   }
@@ -50,9 +64,15 @@ class StreamView {
     return this.#incidents.find(({ id }) => id === this.#zoom?.incident);
   }
 
-  #facts({ observations, incidents, last_t: last }) {
-    const sums = `${counted(observations, "reading")} · ${counted(incidents, "incident")}`;
-    return isDate(last) ? `${sums} · last reading ${moment(last)}` : sums;
+  #facts({ stream: { observations, last_t: last }, picture }) {
+    const values = (picture?.channels ?? []).slice(0, FIRST_CHANNELS).flatMap((name, channel) => {
+      const [value, { unit, wraps_at: turn }] = [picture.least[channel].at(-1), picture.scales[channel]];
+      if (!this.live || (value ?? null) === null) return [];
+      const shown = presentValue(turn ? ((value % turn) + turn) % turn : value);
+      return `${channelOf({ channel: name })} ${withUnit(shown, unit)}`.trim();
+    });
+    const when = isDate(last) ? [`last reading ${briefMoment(last)}`] : [];
+    return [...values, ...when, counted(observations, "reading")].join(" · ");
   }
 
   #whyNoDrawing({ stream, picture }) {
@@ -61,43 +81,34 @@ class StreamView {
     return picture.index.length ? "" : "No readings yet.";
   }
 
-  #drawn({ index }) {
-    if (!this.#picture) return false;
-    const { index: firsts, rows } = this.#picture;
-    return firsts[0] <= index && index < firsts.at(-1) + rows.at(-1);
-  }
-
+  /** While a range is chosen, a live picture stands still, or its readings would be averaged away. */
   #zoomTo(zoom) {
+    const { picture, past } = this.#answer;
     this.#zoom = zoom;
-    if (zoom?.incident && !(this.#chosen && this.#drawn(this.#chosen))) this.#zoom = null;
-    if (!this.#zoom && !$("drawing").hidden) this.#picture = this.#answer.picture;
+    if (!zoom?.range || $("drawing").hidden) {
+      this.#picture = $("drawing").hidden ? null : withPast(picture, past);
+    }
     this.#showIncidents();
     this.#redraw();
   }
 
   #showIncidents() {
-    const incidents = this.#incidents.map((incident) => ({
-      ...incident,
-      drawn: this.#drawn(incident),
-      chosen: incident.id === this.#zoom?.incident,
-    }));
-    reconcile($("incidents"), incidents, {
+    const chosenId = this.#zoom?.incident;
+    const items = this.#incidents.map((one) => ({ ...one, chosen: one.id === chosenId }));
+    reconcile($("incidents"), items, {
       key: (incident) => incident.id,
-      make: ({ id }) => {
-        const row = element("button", "row");
-        row.onclick = () => this.#choose(id);
-        return element("li", "", row);
-      },
+      make: ({ id }) => element("li", "", button("", () => this.#choose(id), "row")),
       fill({ firstChild: row }, incident) {
-        const place = whereabouts(incident) + (incident.drawn ? "" : " · not in the charts");
-        row.replaceChildren(...incidentParts(incident), element("small", "", place));
-        row.disabled = !incident.drawn;
+        const parts = incidentParts(incident, withoutName(incident.message, incident.stream));
+        row.replaceChildren(...parts, element("small", "statistical", whereabouts(incident)));
         row.setAttribute("aria-current", incident.chosen);
       },
     });
-    const unlisted = (this.#answer.stream?.incidents ?? 0) - incidents.length;
+    const { stream, more } = this.#answer;
+    const unlisted = this.live ? 0 : (stream?.incidents ?? 0) - items.length;
     const rest = unlisted > 0 ? `${whole(unlisted)} more not listed.` : "";
-    say($("incidents-note"), rest || (incidents.length ? "" : "No incidents."));
+    say($("incidents-note"), rest || (items.length ? "" : "None."));
+    $("more-incidents").hidden = !more || this.query.records === MOST_RECORDS;
   }
 
   #choose(id) {
@@ -108,29 +119,27 @@ class StreamView {
 
   #showLinks(picture) {
     const links = picture?.links ?? [];
-    $("together").hidden = !(picture?.channels.length > 1);
-    $("no-links").hidden = links.length > 0;
-    reconcile($("links"), links, {
-      key: ({ when, also }) => `${when}\n${also}`,
-      make: () => element("li", "row"),
-      fill(row, { when, also, chance }) {
-        const [first, second] = [when, also].map((name) => element("bdi", "", name));
-        row.replaceChildren(
-          element("span", "", "When ", first, " changes, so does ", second),
-          element("small", "", `${Math.round(100 * chance)}% likely`),
-        );
-      },
+    $("together").hidden = !links.length;
+    showAll($("links"), links, ({ when, also }) => `${when}\n${also}`, ({ when, also, chance }) => {
+      const [first, second] = [when, also].map((name) => element("bdi", "name", name));
+      return [
+        element("span", "", "When ", first, " changes, so does ", second),
+        element("small", "", `${Math.round(100 * chance)}% likely`),
+      ];
     });
   }
 
-  /** Those of the chosen incident, or else those with the most incidents. */
+  /** Those of the chosen incident, or else those of open episodes and with the most incidents. */
   #firstChannels() {
     const incidents = this.#chosen ? [this.#chosen] : this.#incidents;
     const named = incidents
       .filter(({ kind, status }) => kind !== "silence" && status !== "retracted")
       .flatMap((one) => one.channels);
-    const mentions = this.#picture.channels.map((name) => named.filter((n) => n === name).length);
-    const ranked = [...mentions.keys()].sort((a, b) => mentions[b] - mentions[a]);
+    const open = this.#chosen ? [] : this.#answer.episodes.flatMap((one) => one.channels);
+    const claims = this.#picture.channels.map(
+      (name) => named.filter((n) => n === name).length + named.length * open.includes(name),
+    );
+    const ranked = [...claims.keys()].sort((a, b) => claims[b] - claims[a]);
     return new Set(ranked.slice(0, FIRST_CHANNELS));
   }
 
@@ -143,61 +152,83 @@ class StreamView {
     });
   }
 
-  #range(timeline) {
-    if (!this.#chosen) return this.#zoom?.range ?? timeline.all;
-    const { index, interval } = this.#chosen;
-    const [first, last] = interval ?? [index, index];
-    const [from, to] = surroundings(this.#picture, index, CONTEXT);
-    const range = [timeline.at(Math.min(from, first - 2)), timeline.at(Math.max(to, last + 1))];
-    return range[0] < range[1] ? range : timeline.all;
+  /** The range to draw, the length of the preset that gives it if any, and a remark on it. */
+  #framing(picture, timeline) {
+    const [{ spans }, chosen, zoom] = [this.#answer, this.#chosen, this.#zoom];
+    if (zoom?.range) return { range: zoom.range, remark: this.live ? "Paused while zoomed in." : "" };
+    const forgotten = chosen && chosen.index < picture.index[0];
+    if (chosen && !forgotten) {
+      const span = spans.find(({ episode }) => episode === (chosen.episode || chosen.id));
+      return { range: rangeAround(chosen, span, picture, timeline) };
+    }
+    const { last } = zoom?.last === undefined ? usualZoom(picture, timeline, spans) : zoom;
+    const lost = forgotten ? "is older than the readings that are remembered" : "is not in the log";
+    const remark = zoom?.incident ? `That incident ${lost}.` : "";
+    return { range: rangeOfLast(last, picture, timeline), last, remark };
   }
 
   #redraw() {
-    const picture = this.#picture;
+    const [picture, chosen] = [this.#picture, this.#chosen];
     if (!picture) return;
-    const timeline = new Timeline(picture);
-    const range = this.#range(timeline);
-    const visible = timeline.within(range);
-    const incidents = this.#incidents.filter(
-      (incident) => incident.status !== "retracted" && this.#drawn(incident),
-    );
-    const scene = { picture, timeline, range, visible, incidents, colours: readColours() };
+    const { stream, now, spans } = this.#answer;
+    const timeline = new Timeline(picture, stream.state === "silent" ? now : undefined);
+    const { range, ...framing } = this.#framing(picture, timeline);
+    const incidents = this.#incidents.filter((one) => one.status !== "retracted" || one === chosen);
+    const [visible, statistics] = [timeline.within(range), $("statistics").open];
+    const scene = { picture, timeline, range, visible, incidents, chosen, spans, statistics };
+    this.#scene = Object.assign(scene, { colours: readColours() });
     this.#channels ??= this.#firstChannels();
     this.#showChannels();
-    this.#explain(scene);
+    this.#showRange(scene, framing);
+    showLegend(scene);
 
-    const channels = [...this.#channels].sort((a, b) => a - b);
-    const layout = JSON.stringify([channels, timeline.dates]);
+    const channels = [...this.#channels].filter((k) => k in picture.channels).sort((a, b) => a - b);
+    const layout = JSON.stringify([channels, timeline.dates, statistics, picture.scales]);
     if (layout === this.#layout) return this.#charts.draw(scene);
     this.#layout = layout;
     this.#charts?.destroy();
-    this.#charts = new Charts($("charts"), scene, channels, (range) => this.#drag(range));
+    this.#charts = new Charts(scene, channels, (range) => this.#drag(range));
   }
 
+  /** A range that reaches the present goes on following it. */
   #drag(range) {
     if (!range) return this.#zoomTo(null);
-    const [first, last] = new Timeline(this.#picture).within(range);
-    if (last - first > 2) this.#zoomTo({ range });
-    else this.#redraw();
+    const { timeline } = this.#scene;
+    const [[first, last], [start, end]] = [timeline.within(range), timeline.all];
+    if (last - first < FEWEST_POINTS - 1) return this.#redraw();
+    if (range[1] < end) return this.#zoomTo({ range });
+    this.#zoomTo({ last: range[0] > start ? end - range[0] : Infinity });
   }
 
-  #explain({ picture, timeline, range, visible: [first, last], incidents }) {
-    const everything = [picture.index[0], picture.index.at(-1) + picture.rows.at(-1) - 1];
-    const [from, to] = this.#zoom ? range.map((x) => timeline.rowAt(x)) : everything;
-    const rows = `Rows ${whole(from)} to ${whole(to)}`;
-    const still = this.live ? ", paused while zoomed in" : "";
-    const recent = this.live && from > 0 ? `The last ${counted(to - from + 1, "reading")}` : rows;
-    const advice = matchMedia("(hover: hover)").matches
-      ? " Drag across a chart to zoom in."
-      : incidents.length ? " Tap an incident to zoom in." : "";
-    const zone = timeline.dates ? " Times are UTC." : "";
-    say($("scope"), this.#zoom ? `${rows}${still}.${zone}` : `${recent}.${zone}${advice}`);
-    $("unzoom").hidden = !this.#zoom;
-    $("key-thinned").hidden = !picture.rows.slice(first, last).some((count) => count > 1);
-    const inView = incidents.filter(({ index }) => from <= index && index <= to);
-    const tones = new Set(inView.map((incident) => standing(incident)[1]));
-    for (const key of $("legend").querySelectorAll("[data-for]")) {
-      key.hidden = !tones.has(key.dataset.for);
-    }
+  #showRange({ picture, timeline, range }, { last, remark }) {
+    const chips = presets(picture, timeline).map((one) => ({
+      value: one.last,
+      text: one.text,
+      pressed: one.last === last,
+    }));
+    showChips($("periods"), chips, (seconds) => this.#zoomTo({ last: seconds }));
+    const [from, to] = range.map((x) => (timeline.dates ? briefMoment(x) : whole(timeline.rowAt(x))));
+    say($("scope"), `${timeline.dates ? "" : "Rows "}${from} to ${to}. ${remark ?? ""}`.trim());
+    $("earlier").disabled = range[0] <= timeline.all[0];
+    $("later").disabled = range[1] >= timeline.all[1];
+    $("wider").disabled = $("earlier").disabled && $("later").disabled;
+  }
+}
+
+/** Explains only what is in view. */
+function showLegend({ picture, timeline, range, visible: [first, last], spans, statistics }) {
+  const overlaps = ([from, to]) => from <= range[1] && to >= range[0];
+  const shown = new Set(
+    spans.filter((span) => overlaps(stretchOf(span, timeline))).map((span) => span.severity),
+  );
+  const averages = picture.averages ?? 0;
+  if (last >= averages) shown.add("band");
+  if (first < averages) shown.add("averages");
+  if (picture.most && picture.rows.slice(first, last).some((rows) => rows > 1)) shown.add("thinned");
+  if (statistics) shown.add("unusual");
+  for (const key of $("legend").querySelectorAll("[data-for]")) key.hidden = !shown.has(key.dataset.for);
+  if (averages) {
+    const until = timeline.dates ? briefMoment(picture.t[averages]) : `row ${whole(picture.index[averages])}`;
+    say($("averaged"), `Before ${until}, only averages are remembered`);
   }
 }

@@ -1,28 +1,35 @@
 // Numbers, times and states as a person reads them.
 
-const STATES = {
-  alarm: ["Alarm", "change"],
-  silent: ["Silent", "silent"],
-  learning: ["Learning", "plain"],
-  watching: ["Watching", "good"],
-  eventful: ["With incidents", "change"],
-  quiet: ["Quiet", "good"],
-};
-const SEVERITIES = {
+// How a stream or an episode stands: a word, and the colour that goes with it.
+const STANDINGS = {
+  critical: ["Critical", "critical"],
+  warning: ["Warning", "warning"],
   info: ["Info", "plain"],
-  warning: ["Warning", "provisional"],
-  critical: ["Critical", "change"],
+  acknowledged: ["Acknowledged", "plain"],
+  muted: ["Muted", "plain"],
+  silent: ["Silent", "plain"],
+  learning: ["Learning", "plain"],
+  normal: ["Normal", "good"],
 };
-const KINDS = { change: "Change", outlier: "Outlier", source: "New source", silence: "Silence" };
+const SEVERITIES = ["info", "warning", "critical"];
+const KINDS = { change: "Change", outlier: "Odd reading", source: "New source", silence: "Silence" };
+
+const [MINUTE, HOUR, DAY] = [60, 3600, 86400];
+const PERIODS = [15 * MINUTE, HOUR, 6 * HOUR, DAY, 7 * DAY];
 
 // As on the command line: seconds this far from 1970 are dates, and others are the user's own unit.
-const isDate = (t) => Math.abs(t) >= 1e8 && Math.abs(t) < 7.3e9;
-const DATE = new Intl.DateTimeFormat("en-GB", {
-  dateStyle: "medium",
-  timeStyle: "medium",
-  timeZone: "UTC",
-});
+const isDate = (t) => t !== null && Math.abs(t) >= 1e8 && Math.abs(t) < 7.3e9;
+const dateFormat = (options) => {
+  const format = new Intl.DateTimeFormat("en-GB", options);
+  return (t) => format.format(t * 1000);
+};
+const fullDate = dateFormat({ dateStyle: "medium", timeStyle: "medium" });
+const dayAndYear = dateFormat({ dateStyle: "medium" });
+const dayOnly = dateFormat({ day: "numeric", month: "short" });
+const clockTime = dateFormat({ timeStyle: "short" });
+const ZONE = new Intl.DateTimeFormat().resolvedOptions().timeZone.replaceAll("_", " ");
 
+const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 const whole = (count) => count.toLocaleString("en");
 const counted = (count, noun) => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;
 
@@ -31,22 +38,59 @@ function figure(value, step) {
   const size = Math.abs(value);
   if (size < step / 1000 || size === 0) return "0";
   const needed = Math.floor(Math.log10(size)) - Math.floor(Math.log10(step)) + 1;
-  const digits = Math.min(Math.max(needed, 1), 16);
+  const digits = clamp(needed, 1, 16);
   if (size >= 1e12 || size < 1e-5) return Number(value.toPrecision(digits)).toExponential();
   return value.toLocaleString("en", { maximumSignificantDigits: digits });
 }
 
+/** Three digits or all of the whole ones, with any zeros at the end, so that a list stands still. */
+function presentValue(value) {
+  const size = Math.abs(value);
+  if (size >= 1e12 || size < 1e-3) return figure(value, size / 100);
+  if (size >= 100 || Number.isInteger(value)) return whole(Math.round(value));
+  return value.toPrecision(3);
+}
+
+const withUnit = (text, unit) => (unit ? `${text} ${unit}` : text);
+
 function moment(t, row) {
-  if (isDate(t)) return `${DATE.format(t * 1000)} UTC`;
+  if (isDate(t)) return fullDate(t);
   return t === row ? `row ${whole(row)}` : `time ${Number(t.toPrecision(10))}`;
 }
 
-/** An incident's kind and standing in a word or two, and the colour that goes with them. */
-function standing({ kind, status }) {
-  if (status === "provisional") return [`Possible ${KINDS[kind].toLowerCase()}`, "provisional"];
-  if (status === "retracted") return ["Withdrawn", "plain"];
-  if (status === "resolved") return ["Silence ended", "silence"];
-  return [KINDS[kind], { source: "change", silence: "silent" }[kind] ?? kind];
+/** To the minute, and with no more of the date than differs from today's. */
+function briefMoment(t, row) {
+  if (!isDate(t)) return moment(t, row);
+  const [then, now] = [new Date(t * 1000), new Date()];
+  if (then.toDateString() === now.toDateString()) return clockTime(t);
+  return `${(then.getFullYear() === now.getFullYear() ? dayOnly : dayAndYear)(t)}, ${clockTime(t)}`;
+}
+
+function duration(seconds) {
+  if (seconds < MINUTE) return `${Math.round(seconds)} s`;
+  const minutes = Math.round(seconds / MINUTE);
+  if (minutes < 60) return `${minutes} min`;
+  if (seconds >= 2 * DAY) return `${Math.round(seconds / DAY)} days`;
+  if (seconds >= 10 * HOUR || minutes % 60 === 0) return `${Math.round(seconds / HOUR)} h`;
+  return `${Math.floor(minutes / 60)} h ${minutes % 60} min`;
+}
+
+/** Whether a time is on the clock on the wall, and not a recording's or the user's own unit. */
+const isRecent = (t, now) => isDate(t) && t <= now + MINUTE && now - t < 60 * DAY;
+
+/** A message for under its stream's name, which it then need not repeat. */
+function withoutName(message, stream) {
+  if (!message.startsWith(`${stream} `)) return message.replace(` of ${stream} `, " ");
+  const rest = message.slice(stream.length + 1);
+  return rest.charAt(0).toUpperCase() + rest.slice(1);
+}
+
+/** What an incident was, or what became of it, in a word or two. */
+function outcome({ kind, status, recovery, ends_episode: ends }) {
+  if (status === "retracted") return "False alarm";
+  if (recovery) return "Back to normal";
+  if (ends || status === "resolved") return "Ended";
+  return status === "provisional" ? "Being checked" : KINDS[kind];
 }
 
 function whereabouts({ kind, index, interval, lasted }) {

@@ -1,0 +1,56 @@
+"""What needs attention now: the open episodes, and the mutes that cover streams."""
+
+import time
+from collections import Counter
+from fnmatch import fnmatchcase
+
+from ..daemon.loop import Daemon
+from .allowance import Busy
+from .outline import worst_standings
+from .picture import Json
+
+MOST_EPISODES = 1000
+
+
+class Attention:
+    """The worst episodes of one moment, on one stream or on all."""
+
+    def __init__(self, daemon: Daemon, stream: str | None = None) -> None:
+        reply = _ask(daemon, op="episodes", limit=MOST_EPISODES, stream=stream or "*")
+        # A name may also be a pattern that others match.
+        own = [one for one in reply["episodes"] if stream in (None, one["stream"])]
+        self.episodes: list[Json] = sorted(own, key=lambda one: (one["acknowledged"], one["muted"]))
+        self.total: int = reply["total"] if stream is None else len(own)
+        self.standings = worst_standings(own)
+        self.mutes: list[Json] = _ask(daemon, op="mutes")["mutes"]
+
+    @property
+    def is_whole(self) -> bool:
+        return len(self.episodes) == self.total
+
+    def counts(self) -> Counter[str]:
+        return Counter(
+            "acknowledged" if one["acknowledged"] else "muted" if one["muted"] else one["severity"]
+            for one in self.episodes
+        )
+
+    def mutes_of(self, stream: str) -> list[Json]:
+        """Those that are planned, too."""
+        return [m for m in self.mutes if stream == m["stream"] or fnmatchcase(stream, m["stream"])]
+
+    def is_muted(self, stream: str) -> bool:
+        return any(mute["start"] <= time.time() for mute in self.mutes_of(stream))
+
+    def standing(self, stream: str, state: str) -> str:
+        """An alarm that belongs to no episode is a doubt or a trifle, and is not shown as trouble."""
+        unlisted = "warning" if not self.is_whole else "normal"
+        return self.standings.get(stream) or {"alarm": unlisted, "watching": "normal"}.get(
+            state, state
+        )
+
+
+def _ask(daemon: Daemon, **fields: object) -> Json:
+    reply = daemon.request(fields)
+    if not reply["ok"]:
+        raise Busy
+    return reply

@@ -1,0 +1,108 @@
+"""Folds alert records into the stretches of time that episodes lasted."""
+
+import heapq
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+from msgspec import Struct
+
+from ...stream.alerts import SEVERITIES, Alert, Severity
+from ..engine.incidents.wording import duration
+
+
+class Span(Struct, kw_only=True):
+    """An episode that reached `warning`. `id`, `channels` and `message` are of its worst news.
+
+    `t` and `index` are where it began, and `last_t` and `last_index` where it was last heard of.
+    """
+
+    stream: str
+    episode: str
+    id: str
+    severity: Severity
+    score: float
+    channels: tuple[str, ...]
+    message: str
+    t: float
+    last_t: float
+    index: int = 0
+    last_index: int = 0
+    open: bool = True
+    seq: int = 0
+
+    @property
+    def gravity(self) -> tuple[int, float]:
+        return SEVERITIES.index(self.severity), self.score
+
+
+class Spans:
+    def __init__(self, alerts: Iterable[Alert] = ()) -> None:
+        self._spans: dict[tuple[str, str], Span] = {}
+        self.add(alerts)
+
+    def __iter__(self) -> Iterator[Span]:
+        return iter(self._spans.values())
+
+    def __len__(self) -> int:
+        return len(self._spans)
+
+    def add(self, alerts: Iterable[Alert]) -> None:
+        """Takes records in the order of the log. An episode that was a false alarm is dropped."""
+        for alert in alerts:
+            key = alert.stream, alert.episode or alert.id
+            span = self._spans.get(key)
+            if span is None and _severity(alert) != "info":
+                span = self._spans[key] = _begun(alert)
+            if span is None:
+                continue
+            _revise(span, alert)
+            if not span.open and alert.status == "retracted" and alert.id == span.id:
+                del self._spans[key]
+
+    def keep(self, most: int, merit: Callable[[Span], Any]) -> None:
+        if len(self) > most:
+            best = heapq.nlargest(most, self, key=merit)
+            self._spans = {(span.stream, span.episode): span for span in best}
+
+
+def _severity(alert: Alert) -> Severity:
+    """The record that ends an episode may be mild, but says how bad that was."""
+    worst = alert.evidence.get("episode_severity")
+    return worst if worst in SEVERITIES and not alert.reaches(worst) else alert.severity
+
+
+def _begun(alert: Alert) -> Span:
+    return Span(
+        stream=alert.stream,
+        episode=alert.episode or alert.id,
+        id=alert.id,
+        severity=_severity(alert),
+        score=alert.score,
+        channels=alert.channels,
+        message=alert.message,
+        t=alert.t,
+        index=alert.index,
+        last_t=alert.t,
+        last_index=alert.index,
+    )
+
+
+def _revise(span: Span, alert: Alert) -> None:
+    # The first release had no episodes, and only its silences were ever ended.
+    lone = not alert.episode and (alert.kind != "silence" or alert.status == "resolved")
+    span.seq = alert.seq
+    if span.open:
+        span.last_t, span.last_index = alert.detected_t, alert.detected_index
+    span.open &= not (alert.ends_episode or lone)
+    if alert.status == "retracted":
+        return
+    if alert.id == span.episode:  # a refit places the onset better
+        span.t, span.index = alert.t, alert.index
+    if alert.reaches(span.severity):
+        span.severity, span.score = alert.severity, max(span.score, alert.score)
+        if not alert.ends_episode:
+            span.id, span.channels, span.message = alert.id, alert.channels, alert.message
+        elif pause := alert.evidence.get("pause"):
+            span.message = f"{alert.stream} sent nothing for {duration(pause)}."
+    if not alert.reaches(worst := _severity(alert)):
+        span.severity = max(span.severity, worst, key=SEVERITIES.index)
