@@ -1,8 +1,10 @@
 """The daemon's throughput with the live page open, beside that without.
 
     python -m benchmarks.page --observations 10000000 --rounds 5
+    python -m benchmarks.page --streams 100000 --waits
 
 Run it from a checkout, on Linux, with Chromium. It exits 1 if the open page costs over 10%.
+With `--waits` it measures instead how long a person waits for the page, and exits 1 over 2 s.
 """
 
 import argparse
@@ -27,7 +29,8 @@ from tests.service.web.sites import fetch
 
 BUSY_STREAMS, ROWS_A_MESSAGE = 100, 500
 STEP_EVERY = 20_000  # rows of a stream between its changes
-LEAST_RATIO = 0.9
+LEAST_RATIO, LONGEST_WAIT = 0.9, 2.0
+STREAMS_A_BRANCH, FAULTY_SHARE = 1000, 0.02
 NO_SILENCES = '[detection]\nsilence_after = "never"'
 
 # Looks at the page for the length of a run, and fills a list with the statuses of its answers.
@@ -66,7 +69,7 @@ def crowd(url: str) -> Iterator[list[int]]:
 
     def keep_asking() -> None:
         while not done.wait(0.1):
-            statuses.extend(fetch(url, f"/page/{q}").status for q in ("overview", "stream?name=s0"))
+            statuses.extend(fetch(url, f"/page/{q}").status for q in ("home", "stream?name=s0"))
 
     (asker := threading.Thread(target=keep_asking)).start()
     try:
@@ -117,12 +120,51 @@ def run(viewer: Viewer, frames: list[bytes], streams: int) -> Run:
         return Run(seconds, cpu, statuses.count(200))
 
 
+def waits(streams: int) -> dict[str, float]:
+    """Seconds until each step is on the screen, at a site where some streams are past a limit."""
+    seconds: dict[str, float] = {}
+    settings = {"http": "127.0.0.1:0", "http_controls": True, "max_streams": streams}
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        DaemonProcess(folder, toml=f"{NO_SILENCES}\nhigh = 10", **settings) as daemon,
+        chromium() as browser,
+    ):
+        feed, t = daemon.socket(zmq.PUSH, daemon.ingest, sndtimeo=-1), time.time() - np.arange(8)
+        for line in range(streams // STREAMS_A_BRANCH):
+            values = [20 if line < FAULTY_SHARE * streams / STREAMS_A_BRANCH else 5] * len(t)
+            names = (f"line-{line}/s{k}" for k in range(STREAMS_A_BRANCH))
+            feed.send_json([{"stream": n, "t": t[::-1].tolist(), "value": values} for n in names])
+        faulty = daemon.settle(streams * len(t))["episodes"]
+        url, tab = daemon.ask("status")["endpoints"]["http"], browser.new_page()
+        steps = {
+            "Open the page": (lambda: tab.goto(url), ".episode"),
+            "Open a branch": (lambda: tab.click(".branch .row"), ".stream"),
+            "Search": (lambda: tab.fill("#search", "line-0/s999"), "#streams >> text=line-0/s999"),
+            "Acknowledge": (
+                lambda: tab.click("#episodes .primary"),
+                f"text={faulty - 1:,} episode",
+            ),
+            "Open a chart": (lambda: tab.click("#streams a"), "canvas"),
+        }
+        for name, (act, shown) in steps.items():
+            began = time.perf_counter()
+            act()
+            tab.wait_for_selector(shown)
+            seconds[name] = time.perf_counter() - began
+    return seconds
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--observations", type=int, default=10_000_000)
     parser.add_argument("--streams", type=int, default=10_000)
     parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--waits", action="store_true")
     options = parser.parse_args()
+    if options.waits:
+        seconds = waits(options.streams)
+        print_table(f"With {options.streams:,} streams", ["Step", "Seconds"], list(seconds.items()))
+        return report({f"none took over {LONGEST_WAIT} s": max(seconds.values()) <= LONGEST_WAIT})
     frames, names = messages(options.observations), list(VIEWERS)
     runs: dict[str, list[Run]] = {name: [] for name in names}
     for turn in range(options.rounds):

@@ -21,7 +21,9 @@ def browser():
 def page(browser):
     """Fails the test on any error in a script, and on anything that the page's policy blocks."""
     faults = []
-    with browser.new_context(viewport={"width": 1280, "height": 900}) as context:
+    with browser.new_context(
+        viewport={"width": 1280, "height": 900}, timezone_id="Asia/Tokyo"
+    ) as context:
         page = context.new_page()
         page.on("pageerror", lambda error: faults.append(error.stack))
         page.on("console", lambda line: "Policy" in line.text and faults.append(line.text))

@@ -2,10 +2,13 @@
 
 import http.client
 import json
+import time
 from contextlib import closing, contextmanager
 from typing import NamedTuple
 from urllib.parse import urlencode, urlsplit
 from uuid import uuid4
+
+import numpy as np
 
 from shiftwatch.service.settings import load_settings
 from shiftwatch.service.web.server import serving
@@ -20,9 +23,9 @@ class Answer(NamedTuple):
     headers: http.client.HTTPMessage
 
 
-def fetch(url, path="/", method="GET", **headers):
+def fetch(url, path="/", method="GET", body=None, **headers):
     with closing(http.client.HTTPConnection(urlsplit(url).netloc, timeout=30)) as connection:
-        connection.request(method, path, headers=headers)
+        connection.request(method, path, body, headers)
         response = connection.getresponse()
         return Answer(response.status, response.read().decode(), response.headers)
 
@@ -34,15 +37,24 @@ def ask(url, question, **query):
 
 
 @contextmanager
-def site(folder, **settings):
-    """The running daemon, with its page's `url`."""
-    toml = '[detection]\nsilence_after = "never"'
+def site(folder, streams="", **settings):
+    """The running daemon, with its page's `url`. `streams` is more of the settings file."""
+    toml = f'[detection]\nsilence_after = "never"\n{streams}'
     with (
         DaemonThread(folder, toml=toml, http="127.0.0.1:0", **settings) as running,
         serving(running.daemon, load_settings(running.write_settings())),
     ):
         running.url = running.daemon.endpoints["http"]
         yield running
+
+
+def minutely(stream, rows, *faults, end=None):
+    """Noise about 20 up to `end` or now. A fault is its first row, the row after, and its size."""
+    values = 20 + np.random.default_rng(0).normal(size=rows) / 10
+    for first, after, size in faults:
+        values[first:after] += size
+    t = (end or time.time()) - 60.0 * np.arange(rows)[::-1]
+    return {"stream": stream, "t": t.tolist(), "value": values.tolist()}
 
 
 def ingest(running, *messages):

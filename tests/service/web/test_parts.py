@@ -3,9 +3,14 @@ import time
 import numpy as np
 import pytest
 
-from shiftwatch.service.engine.views import StreamSummary, Trace
+from shiftwatch.service.engine.settings import Detection
+from shiftwatch.service.engine.views import Legend, StreamSummary, Trace
 from shiftwatch.service.web import allowance, roster
-from shiftwatch.service.web.picture import Points, incidents, picture
+from shiftwatch.service.web.outline import Outline
+from shiftwatch.service.web.picture import Points, incidents, picture, sparkline
+from shiftwatch.service.web.spans import Spans
+from shiftwatch.service.web.tree import Tree
+from tests.alert_logs import GRADED
 from tests.service.replay.records import alert
 
 
@@ -78,7 +83,48 @@ def test_a_picture_has_the_band_the_evidence_and_each_pair_of_channels_once():
     trace = Trace("s", channels, 7, np.arange(2.0), 4 * ones, 5 * ones, 2 * ones, *by_row, 100.0)
     together = np.array([[1, 0.6, 0.1], [0.9, 1, 0.7], [0.2, 0.7, 1]])
     summary = StreamSummary("s", channels, "watching", 9, 1.0, 0)
-    drawn = picture(summary, channels, Points.of(trace), together, interleaved=False)
+    drawn = picture(summary, Points.of(trace), Legend.of(Detection(), channels, False), together)
     assert (drawn["index"], drawn["evidence"], drawn["outlier"]) == ([7, 8], [0.5, 2], [0, 1])
     assert (drawn["low"][2], drawn["least"][2], drawn["high"][2]) == ([-1, -1], [4, 4], [11, 11])
     assert [tuple(link.values()) for link in drawn["links"]] == [("a", "b", 0.9), ("b", "c", 0.7)]
+
+
+def test_records_fold_into_episodes_without_the_mild_or_the_mistaken():
+    mistaken = alert(20, status="retracted", revision=3, episode="incident-20", ends_episode=True)
+    lasting = alert(80, episode="incident-80", status="provisional")
+    placed = alert(78, 90, id="incident-80", episode="incident-80", revision=2)
+    spans = Spans([*GRADED, mistaken, lasting, placed, alert(99)])
+    assert [(one.stream, one.severity, one.t, one.last_t, one.open) for one in spans] == [
+        ("pump", "warning", 30, 50, False),
+        ("fan", "critical", 40, 70, False),
+        ("pump", "warning", 78, 90, True),
+        ("pump", "warning", 99, 99, False),  # as the first release logged it, with no episode
+    ]
+
+
+def test_the_tree_follows_names_as_they_come_and_go():
+    tree, names = Tree(), ["a/pump-10", "a/b/fan", "a", "/odd//", "a/Pump-2"]
+    tree.update(names[:2])
+    assert tree.branch("a/").streams == tree.find("PUMP").streams == ["a/pump-10"]
+    tree.update(names)
+    assert tree.branch("a/").streams == tree.find("PUMP").streams == ["a/Pump-2", "a/pump-10"]
+    assert (tree.branch("").branches, tree.branch("").streams) == (["/", "a/"], ["a"])
+    assert (tree.size("a/"), tree.branch("/odd//").streams) == (3, ["/odd//"])
+    tree.update(names[2:])
+    assert "a/b/" not in tree and tree.size("") == 3
+
+
+def test_the_tree_first_opens_down_to_the_worst_trouble_that_fits():
+    (tree := Tree()).update([f"site/{line}/{k}" for line in "abc" for k in range(15)])
+    outline = Outline(tree, {"site/a/1": "warning", "site/c/1": "critical"})
+    assert outline.first_opened() == ["", "site/", "site/c/"]
+    troubles = [one["troubles"] for one in outline.page(tree.branch("site/"))["branches"]]
+    assert troubles == [{"warning": 1}, {}, {"critical": 1}]
+
+
+def test_a_sparkline_flattens_noise_and_shows_steps_and_gaps():
+    noise = np.random.default_rng(0).normal(size=480)
+    assert np.ptp(np.array(sparkline(noise))) < 35
+    heights = sparkline(np.concatenate([noise[:230], [np.nan] * 10, noise[240:] + 50]))
+    assert [None if h is None else round(h / 99) for h in heights] == [0] * 23 + [None] + [1] * 24
+    assert sparkline(np.array([-1.7e308, 1.7e308])) == [0, 99]

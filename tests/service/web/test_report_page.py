@@ -58,8 +58,10 @@ def test_it_loads_nothing_and_hostile_names_stay_text(page, report):
     page.fill("#search", "ONERROR")
     page.click("#streams a")
     expect(page.locator("#name")).to_have_text(HOSTILE)
+    expect(page.locator("figure h3")).to_have_text([HOSTILE, "heat"])
+    page.click("summary")
     titles = [HOSTILE, "heat", "Regime", "Evidence of a change"]
-    expect(page.locator("#charts h3")).to_have_text(titles)
+    expect(page.locator("figure h3")).to_have_text(titles)
     assert set(page.locator("#links bdi").all_text_contents()) == {HOSTILE, "heat"}
     assert page.evaluate("[window.hacked, document.images.length]") == [None, 0]
     assert requests == [report.as_uri()]
@@ -67,22 +69,24 @@ def test_it_loads_nothing_and_hostile_names_stay_text(page, report):
 
 def test_a_change_is_drawn_where_it_happened_and_can_be_looked_into(page, report):
     visit(page, report, HOSTILE)
-    assert min(painted(page, "change")) == pytest.approx(400 / 600, abs=0.02)
+    grade = page.locator("#state").get_attribute("data-tone")
+    assert min(painted(page, grade)) == pytest.approx(400 / 600, abs=0.02)
     page.locator("#incidents button", has_text="95% sure").first.click()
-    assert min(painted(page, "change")) == pytest.approx(0.5, abs=0.02)
-    page.click("#unzoom")
+    # From 80 rows before it, to the end of its episode.
+    assert min(painted(page, grade)) == pytest.approx(80 / 280, abs=0.02)
+    page.click("#periods >> text=All")
 
     plot = page.locator(".u-over").first
     plot.hover(position={"x": 1, "y": 20})
-    expect(page.locator("figcaption").nth(1)).to_contain_text("14 Nov 2023, 22:1")
+    expect(page.locator("figcaption").nth(1)).to_contain_text("15 Nov 2023, 07:1")
     box = plot.bounding_box()
     page.mouse.down()
     page.mouse.move(box["x"] + box["width"] / 2, box["y"] + 20, steps=3)
     page.mouse.up()
-    expect(page.locator("#scope")).to_contain_text(re.compile(r"Rows [01] to (299|300)\."))
-    assert not painted(page, "change")
+    expect(page.locator("#scope")).to_contain_text(re.compile(r"07:1[34] to 15 Nov 2023, 12:1[23]"))
+    assert not painted(page, grade)
     page.locator("#channels button", has_text="heat").click()
-    expect(page.locator("#charts figure")).to_have_count(3)
+    expect(page.locator("#charts figure")).to_have_count(1)
 
 
 def test_it_fits_a_phone_and_follows_the_dark_scheme(page, report):
@@ -101,14 +105,20 @@ def test_the_overview_leads_with_the_worst(page, tmp_path, monkeypatch):
     (recording := tmp_path / "in.csv").write_text("stream,t,value\npump,1,1\nfan,1,1\n")
     replayed(recording, "--workers", 0, "--report", tmp_path / "out.html")
     page.goto((tmp_path / "out.html").as_uri())
-    grades = ["Critical", "Warning", *["Info"] * 4, "Withdrawn"]
-    expect(page.locator("#feed .tag:first-child")).to_have_text(grades)
+    expect(page.locator("#episodes .top")).to_have_text(["Criticalfan", "Warningpump"])
+    expect(page.locator("#lanes .lane")).to_have_text(["pump", "fan"])
+    expect(page.locator("#feed .tag")).to_have_text(["Critical", "Warning"])
+    page.click("text=Everything")
+    grades = ["Critical", "Warning", *["Info"] * 4, "False alarm"]
+    expect(page.locator("#feed .top > span > :first-child")).to_have_text(grades)
+    expect(page.locator(".actions button:visible")).to_have_count(0)
 
 
 def test_awkward_streams_are_drawn(page, report):
     for name in AWKWARD:
         visit(page, report, name)
         assert bool(painted(page, "reading")) == (name not in ("all missing", "mixed")), name
-    expect(page.locator("#charts h3").nth(1)).to_have_text("Source")
+    page.click("summary")
+    expect(page.locator("figure h3").nth(1)).to_have_text("Source")
     [mixed] = [view for view in saved(report)["views"] if view["stream"]["name"] == "mixed"]
     assert len(set(mixed["picture"]["assignment"][-20:])) == 2

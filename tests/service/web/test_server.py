@@ -14,6 +14,7 @@ from tests.daemons import COMMAND, DaemonProcess, DaemonThread, free_port, stepp
 from tests.service.web.sites import HOSTILE, ask, fetch, ingest, site
 
 PATHS = ["/", "/metrics", "/healthz", "/page/overview", "/page/stream?name=pump"]
+PATHS += ["/page/home"]
 TOKEN = "sixteen-or-more-letters"
 
 
@@ -68,6 +69,9 @@ def test_only_known_paths_can_be_read_and_nothing_written(plant):
     assert fetch(plant.url, "/", "POST").status == 405
     assert fetch(plant.url, "/page/../../settings.toml").status == 404
     assert fetch(plant.url, "/page/overview?offset=-1").status == 400
+    for query in ("{", '{"offset":-1}', '{"opened":[]}', "%ff"):
+        assert fetch(plant.url, f"/page/home?query={query}").status == 400
+    assert fetch(plant.url, "/page/stream?name=pump&records=0").status == 400
     assert fetch(plant.url, "/page/stream?name=%ff%00").status == 200
     assert fetch(plant.url, "/healthz", "HEAD")[:2] == (200, "")
     assert len(ask(plant.url, "overview", offset=999)["streams"]) == 2
@@ -92,7 +96,7 @@ def test_idle_connections_are_limited_and_hold_up_no_other(plant, monkeypatch):
 def test_a_page_out_of_time_is_turned_away_but_metrics_and_health_are_not(tmp_path, monkeypatch):
     monkeypatch.setattr(allowance, "BURST", -1.0)
     with site(tmp_path) as running:
-        assert [fetch(running.url, path).status for path in PATHS] == [200, 200, 200, 429, 429]
+        assert [fetch(running.url, path).status for path in PATHS] == [200] * 3 + [429] * 3
         running.daemon.stop()
         assert "cannot do its job: stopping" in fetch(running.url, "/page/overview").text
 
