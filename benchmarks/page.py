@@ -164,7 +164,8 @@ def main() -> None:
     if options.waits:
         seconds = waits(options.streams)
         print_table(f"With {options.streams:,} streams", ["Step", "Seconds"], list(seconds.items()))
-        return report({f"none took over {LONGEST_WAIT} s": max(seconds.values()) <= LONGEST_WAIT})
+        report({f"none took over {LONGEST_WAIT} s": max(seconds.values()) <= LONGEST_WAIT})
+        return
     frames, names = messages(options.observations), list(VIEWERS)
     runs: dict[str, list[Run]] = {name: [] for name in names}
     for turn in range(options.rounds):

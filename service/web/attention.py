@@ -42,7 +42,7 @@ class Attention:
         return any(mute["start"] <= time.time() for mute in self.mutes_of(stream))
 
     def standing(self, stream: str, state: str) -> str:
-        """An alarm that belongs to no episode is a doubt or a trifle, and is not shown as trouble."""
+        """An alarm that belongs to no episode is a doubt or a trifle, and so is no trouble."""
         unlisted = "warning" if not self.is_whole else "normal"
         return self.standings.get(stream) or {"alarm": unlisted, "watching": "normal"}.get(
             state, state

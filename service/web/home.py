@@ -19,7 +19,7 @@ from .picture import Json, reading
 from .spans import Span
 from .tree import Tree
 
-# All pages share what was read for this long, and longer by the second figure for each open episode.
+# All pages share what was read for this long, and longer by the second figure for each episode.
 _FRESH_SECONDS, _SECONDS_AN_EPISODE = 1.0, 5e-5
 _Whole = Annotated[int, Meta(ge=0, le=2**62)]
 

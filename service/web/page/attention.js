@@ -55,12 +55,17 @@ function showMutes(list, mutes, { controls, now }) {
     planned: mute.start > now,
     buttons: controls.allowed,
   }));
-  showAll(list, items, ({ mute }) => mute, (mute) => {
-    const from = mute.planned ? ` from ${briefMoment(mute.start)}` : "";
-    const reason = mute.reason ? [" · ", element("bdi", "", mute.reason)] : [];
-    const until = element("small", "", `${from} until ${briefMoment(mute.end)}`, ...reason);
-    const state = tag(mute.planned ? ["Mute planned", "plain"] : STANDINGS.muted);
-    const what = element("span", "", state, " ", element("bdi", "name", mute.stream), until);
-    return [what, controls.forMute(mute)];
-  });
+  showAll(
+    list,
+    items,
+    ({ mute }) => mute,
+    (mute) => {
+      const from = mute.planned ? ` from ${briefMoment(mute.start)}` : "";
+      const reason = mute.reason ? [" · ", element("bdi", "", mute.reason)] : [];
+      const until = element("small", "", `${from} until ${briefMoment(mute.end)}`, ...reason);
+      const state = tag(mute.planned ? ["Mute planned", "plain"] : STANDINGS.muted);
+      const what = element("span", "", state, " ", element("bdi", "name", mute.stream), until);
+      return [what, controls.forMute(mute)];
+    },
+  );
 }

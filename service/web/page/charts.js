@@ -67,7 +67,10 @@ class Charts {
     const caption = element("figcaption", "", element("h3", "", panel.title), remark);
     const container = $(panel.statistical ? "statistical-charts" : "charts");
     const holder = container.appendChild(element("figure", "", caption));
-    const colour = (name, alpha = "") => () => this.scene.colours[name] + alpha;
+    const colour =
+      (name, alpha = "") =>
+      () =>
+        this.scene.colours[name] + alpha;
     const data = this.#data(panel);
     const options = {
       width: this.#width(),

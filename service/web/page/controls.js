@@ -26,7 +26,8 @@ class Controls {
   forEpisode({ episode, stream, acknowledged, muted }) {
     const expected = () =>
       this.#ask("Was this expected?", stream, "Yes, it was expected", {
-        effect: "The episode ends, and the same thing on this stream will not raise a warning again.",
+        effect:
+          "The episode ends, and the same thing on this stream will not raise a warning again.",
         request: () => ({ op: "acknowledge", episode, expected: true }),
       });
     return this.#ifAllowed(

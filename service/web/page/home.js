@@ -3,7 +3,14 @@
 const [FEW_EPISODES, MANY_EPISODES] = [5, 200];
 
 class HomeView {
-  query = { episodes: FEW_EPISODES, opened: null, search: "", offset: 0, before: 0, least: "warning" };
+  query = {
+    episodes: FEW_EPISODES,
+    opened: null,
+    search: "",
+    offset: 0,
+    before: 0,
+    least: "warning",
+  };
 
   /** `refresh` is called when the query has changed. */
   constructor(live, controls, refresh) {
@@ -34,11 +41,20 @@ class HomeView {
     const pressing = counts.all - (counts.acknowledged ?? 0) - (counts.muted ?? 0);
     say($("headline"), this.#headline(pressing, totals.streams));
     const worst = counts.critical ? "critical" : "warning";
-    $("attention").dataset.tone = pressing ? worst : totals.streams && !counts.all ? "good" : "plain";
+    $("attention").dataset.tone = pressing
+      ? worst
+      : totals.streams && !counts.all
+        ? "good"
+        : "plain";
     // Only the worst of very many are counted by kind.
     const partly = listed.reduce((sum, one) => sum + counts[one], 0) < counts.all;
     const tags = partly ? [] : listed.map((one) => [tally(counts[one], one), STANDINGS[one][1]]);
-    showAll($("counts"), tags, ([text]) => text, (one) => [tag(one)]);
+    showAll(
+      $("counts"),
+      tags,
+      ([text]) => text,
+      (one) => [tag(one)],
+    );
     const folded = this.query.episodes === FEW_EPISODES;
     const more = Math.min(counts.all, MANY_EPISODES) - episodes.length;
     $("more-episodes").hidden = counts.all <= FEW_EPISODES;
@@ -48,8 +64,10 @@ class HomeView {
   }
 
   #headline(pressing, streams) {
-    if (!this.live) return pressing ? `${counted(pressing, "episode")}, worst first` : "Nothing went wrong";
-    if (pressing) return `${counted(pressing, "episode")} need${pressing === 1 ? "s" : ""} attention`;
+    if (!this.live)
+      return pressing ? `${counted(pressing, "episode")}, worst first` : "Nothing went wrong";
+    if (pressing)
+      return `${counted(pressing, "episode")} need${pressing === 1 ? "s" : ""} attention`;
     return streams ? "Nothing needs attention" : "Waiting for the first readings";
   }
 }

@@ -25,7 +25,8 @@ class TroubleMap {
     const period = this.#choosePeriod(answer, spans, end, dates && this.live);
     const first = Math.min(...times, end);
     const start = period < Infinity ? end - period : first - ((end - first) / COLUMNS || 1);
-    const column = (t) => clamp(Math.floor((COLUMNS * (t - start)) / (end - start)), 0, COLUMNS - 1);
+    const column = (t) =>
+      clamp(Math.floor((COLUMNS * (t - start)) / (end - start)), 0, COLUMNS - 1);
     const shown = spans
       .filter((span) => span.open || span.last_t >= start)
       .map((span) => ({
@@ -62,12 +63,14 @@ class TroubleMap {
   }
 }
 
-/** A lane for each stream, in the order in which they went wrong, or for each branch if many did. */
+/** A lane for each stream, in the order of their troubles, or for each branch if they are many. */
 function lanesOf(spans) {
-  const branchAt = (depth) => ({ stream }) => {
-    const parts = stream.split("/");
-    return parts.length > depth ? `${parts.slice(0, depth).join("/")}/` : stream;
-  };
+  const branchAt =
+    (depth) =>
+    ({ stream }) => {
+      const parts = stream.split("/");
+      return parts.length > depth ? `${parts.slice(0, depth).join("/")}/` : stream;
+    };
   let depth = Math.max(1, ...spans.map(({ stream }) => stream.split("/").length));
   let groups = grouped(spans, branchAt(depth));
   while (groups.size > MOST_LANES && depth > 1) {
@@ -107,7 +110,8 @@ function runsOf(spans) {
     const { stream, id, severity, message, t } = here.reduce((a, b) => (b.score > a.score ? b : a));
     const last = runs.at(-1);
     if (last?.to === column - 1 && last.id === id && last.count === here.length) last.to = column;
-    else runs.push({ stream, id, severity, message, t, count: here.length, from: column, to: column });
+    else
+      runs.push({ stream, id, severity, message, t, count: here.length, from: column, to: column });
   }
   return runs;
 }

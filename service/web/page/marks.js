@@ -81,7 +81,10 @@ class Brush {
   /** At the left edge, just above a level, or below it where there is no room. */
   caption(text, y, backing) {
     const [font, gap] = [`600 ${11 * this.pixel}px ${FONT}`, 9 * this.pixel];
-    const place = [this.left + gap / 2, this.up(y) + (this.up(y) - this.top < 2 * gap ? gap : -gap)];
+    const place = [
+      this.left + gap / 2,
+      this.up(y) + (this.up(y) - this.top < 2 * gap ? gap : -gap),
+    ];
     Object.assign(this.canvas, { font, textAlign: "left", textBaseline: "middle" });
     Object.assign(this.canvas, { strokeStyle: backing, lineWidth: gap / 3, lineJoin: "round" });
     this.canvas.strokeText(text, ...place);
@@ -123,7 +126,8 @@ function paintIncidents(brush, { timeline, colours, range, chosen }, incidents) 
   for (const { id, status, severity, t, index } of seen) {
     const [x, colour] = [timeline.place(t, index), colours[severity]];
     const dashes = status === "confirmed" || status === "resolved" ? [] : [5, 4];
-    if (severity !== "info" || id === chosen?.id) brush.ink(colour, opacity, 1.5, dashes).upright(x);
+    if (severity !== "info" || id === chosen?.id)
+      brush.ink(colour, opacity, 1.5, dashes).upright(x);
     brush.ink(colour).flag(x);
   }
 }
@@ -140,7 +144,9 @@ function paintLimits(brush, { colours }, { low, high, unit }) {
   for (const [name, limit] of Object.entries({ Low: low, High: high })) {
     if (limit === null || limit < min || limit > max) continue;
     brush.ink(colours.critical, 0.9, 1, [6, 4]).level(limit);
-    brush.ink(colours.critical).caption(`${name} limit ${withUnit(`${limit}`, unit)}`, limit, colours.card);
+    brush
+      .ink(colours.critical)
+      .caption(`${name} limit ${withUnit(`${limit}`, unit)}`, limit, colours.card);
   }
 }
 

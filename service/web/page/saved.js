@@ -6,17 +6,23 @@ const { title, totals, views, spans, branches, opened } = JSON.parse($("saved").
 const viewOf = new Map(views.map((view) => [view.stream.name, view]));
 const counts = { all: spans.length };
 for (const { severity } of spans) counts[severity] = (counts[severity] ?? 0) + 1;
-const gravity = ({ status, severity }) => (status === "retracted" ? -1 : SEVERITIES.indexOf(severity));
+const gravity = ({ status, severity }) =>
+  status === "retracted" ? -1 : SEVERITIES.indexOf(severity);
 const ranked = views
   .flatMap((view) => view.incidents)
   .sort((a, b) => gravity(b) - gravity(a) || b.score - a.score || b.t - a.t);
 const extent = spans.flatMap(({ stream }) => {
-  const { picture, stream: { last_t: last } } = viewOf.get(stream);
+  const {
+    picture,
+    stream: { last_t: last },
+  } = viewOf.get(stream);
   return [picture?.t[0] ?? last, last];
 });
 
 function savedPage({ branches, streams }, offset) {
-  const [first, end] = [offset, offset + PAGE_ROWS].map((row) => Math.max(row - branches.length, 0));
+  const [first, end] = [offset, offset + PAGE_ROWS].map((row) =>
+    Math.max(row - branches.length, 0),
+  );
   return {
     offset,
     rows: branches.length + streams.length,

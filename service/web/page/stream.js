@@ -41,7 +41,8 @@ class StreamView {
   show(answer) {
     const { stream, picture, totals, now } = answer;
     const context = { controls: this.controls, now, named: false };
-    if (!this.#answer) $("stream-actions").replaceChildren(this.controls.forStream(this.query.name));
+    if (!this.#answer)
+      $("stream-actions").replaceChildren(this.controls.forStream(this.query.name));
     $("stream-actions").hidden = !stream;
     this.#answer = answer;
     $("back").hidden = !this.live && totals.streams === 1;
@@ -66,7 +67,10 @@ class StreamView {
 
   #facts({ stream: { observations, last_t: last }, picture }) {
     const values = (picture?.channels ?? []).slice(0, FIRST_CHANNELS).flatMap((name, channel) => {
-      const [value, { unit, wraps_at: turn }] = [picture.least[channel].at(-1), picture.scales[channel]];
+      const [value, { unit, wraps_at: turn }] = [
+        picture.least[channel].at(-1),
+        picture.scales[channel],
+      ];
       if (!this.live || (value ?? null) === null) return [];
       const shown = presentValue(turn ? ((value % turn) + turn) % turn : value);
       return `${channelOf({ channel: name })} ${withUnit(shown, unit)}`.trim();
@@ -81,7 +85,7 @@ class StreamView {
     return picture.index.length ? "" : "No readings yet.";
   }
 
-  /** While a range is chosen, a live picture stands still, or its readings would be averaged away. */
+  /** In a chosen range a live picture stands still, or its readings would be averaged away. */
   #zoomTo(zoom) {
     const { picture, past } = this.#answer;
     this.#zoom = zoom;
@@ -97,7 +101,12 @@ class StreamView {
     const items = this.#incidents.map((one) => ({ ...one, chosen: one.id === chosenId }));
     reconcile($("incidents"), items, {
       key: (incident) => incident.id,
-      make: ({ id }) => element("li", "", button("", () => this.#choose(id), "row")),
+      make: ({ id }) =>
+        element(
+          "li",
+          "",
+          button("", () => this.#choose(id), "row"),
+        ),
       fill({ firstChild: row }, incident) {
         const parts = incidentParts(incident, withoutName(incident.message, incident.stream));
         row.replaceChildren(...parts, element("small", "statistical", whereabouts(incident)));
@@ -120,13 +129,18 @@ class StreamView {
   #showLinks(picture) {
     const links = picture?.links ?? [];
     $("together").hidden = !links.length;
-    showAll($("links"), links, ({ when, also }) => `${when}\n${also}`, ({ when, also, chance }) => {
-      const [first, second] = [when, also].map((name) => element("bdi", "name", name));
-      return [
-        element("span", "", "When ", first, " changes, so does ", second),
-        element("small", "", `${Math.round(100 * chance)}% likely`),
-      ];
-    });
+    showAll(
+      $("links"),
+      links,
+      ({ when, also }) => `${when}\n${also}`,
+      ({ when, also, chance }) => {
+        const [first, second] = [when, also].map((name) => element("bdi", "name", name));
+        return [
+          element("span", "", "When ", first, " changes, so does ", second),
+          element("small", "", `${Math.round(100 * chance)}% likely`),
+        ];
+      },
+    );
   }
 
   /** Those of the chosen incident, or else those of open episodes and with the most incidents. */
@@ -155,7 +169,8 @@ class StreamView {
   /** The range to draw, the length of the preset that gives it if any, and a remark on it. */
   #framing(picture, timeline) {
     const [{ spans }, chosen, zoom] = [this.#answer, this.#chosen, this.#zoom];
-    if (zoom?.range) return { range: zoom.range, remark: this.live ? "Paused while zoomed in." : "" };
+    if (zoom?.range)
+      return { range: zoom.range, remark: this.live ? "Paused while zoomed in." : "" };
     const forgotten = chosen && chosen.index < picture.index[0];
     if (chosen && !forgotten) {
       const span = spans.find(({ episode }) => episode === (chosen.episode || chosen.id));
@@ -207,7 +222,9 @@ class StreamView {
       pressed: one.last === last,
     }));
     showChips($("periods"), chips, (seconds) => this.#zoomTo({ last: seconds }));
-    const [from, to] = range.map((x) => (timeline.dates ? briefMoment(x) : whole(timeline.rowAt(x))));
+    const [from, to] = range.map((x) =>
+      timeline.dates ? briefMoment(x) : whole(timeline.rowAt(x)),
+    );
     say($("scope"), `${timeline.dates ? "" : "Rows "}${from} to ${to}. ${remark ?? ""}`.trim());
     $("earlier").disabled = range[0] <= timeline.all[0];
     $("later").disabled = range[1] >= timeline.all[1];
@@ -224,11 +241,15 @@ function showLegend({ picture, timeline, range, visible: [first, last], spans, s
   const averages = picture.averages ?? 0;
   if (last >= averages) shown.add("band");
   if (first < averages) shown.add("averages");
-  if (picture.most && picture.rows.slice(first, last).some((rows) => rows > 1)) shown.add("thinned");
+  if (picture.most && picture.rows.slice(first, last).some((rows) => rows > 1))
+    shown.add("thinned");
   if (statistics) shown.add("unusual");
-  for (const key of $("legend").querySelectorAll("[data-for]")) key.hidden = !shown.has(key.dataset.for);
+  for (const key of $("legend").querySelectorAll("[data-for]"))
+    key.hidden = !shown.has(key.dataset.for);
   if (averages) {
-    const until = timeline.dates ? briefMoment(picture.t[averages]) : `row ${whole(picture.index[averages])}`;
+    const until = timeline.dates
+      ? briefMoment(picture.t[averages])
+      : `row ${whole(picture.index[averages])}`;
     say($("averaged"), `Before ${until}, only averages are remembered`);
   }
 }

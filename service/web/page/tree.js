@@ -71,7 +71,10 @@ class StreamTree {
     const turn = (text, to, disabled) => {
       const changes = () =>
         prefix === null ? { offset: to } : { opened: { ...this.query.opened, [prefix]: to } };
-      return Object.assign(button(text, () => this.ask(changes())), { disabled });
+      return Object.assign(
+        button(text, () => this.ask(changes())),
+        { disabled },
+      );
     };
     return [
       element("small", "", `${whole(offset + 1)} to ${whole(end)} of ${whole(all)}`),

@@ -12,7 +12,12 @@ const STANDINGS = {
   normal: ["Normal", "good"],
 };
 const SEVERITIES = ["info", "warning", "critical"];
-const KINDS = { change: "Change", outlier: "Odd reading", source: "New source", silence: "Silence" };
+const KINDS = {
+  change: "Change",
+  outlier: "Odd reading",
+  source: "New source",
+  silence: "Silence",
+};
 
 const [MINUTE, HOUR, DAY] = [60, 3600, 86400];
 const PERIODS = [15 * MINUTE, HOUR, 6 * HOUR, DAY, 7 * DAY];
@@ -43,7 +48,7 @@ function figure(value, step) {
   return value.toLocaleString("en", { maximumSignificantDigits: digits });
 }
 
-/** Three digits or all of the whole ones, with any zeros at the end, so that a list stands still. */
+/** Three digits or all of the whole ones, with trailing zeros, so that a list stands still. */
 function presentValue(value) {
   const size = Math.abs(value);
   if (size >= 1e12 || size < 1e-3) return figure(value, size / 100);
