@@ -46,7 +46,8 @@ function episodeTimes({ t, last_t: last, open }, now) {
     return `Since ${began}${isRecent(t, now) ? ` · ${duration(Math.max(now - t, 0))}` : ""}`;
   }
   if (open) return `From ${began}, and not over when the recording ends`;
-  return `From ${began} ${isDate(t) && last > t ? `for ${duration(last - t)}` : `to ${briefMoment(last)}`}`;
+  if (isDate(t) && last > t) return `From ${began} for ${duration(last - t)}`;
+  return `From ${began} to ${briefMoment(last)}`;
 }
 
 function showMutes(list, mutes, { controls, now }) {
