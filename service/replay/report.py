@@ -91,7 +91,7 @@ class Report:
         self._prune()
         everyone = self._streams.values()
         by_name = sorted(everyone, key=lambda stream: reading_order(stream.name))
-        listed = heapq.nlargest(MOST_STREAMS, by_name, key=lambda stream: stream.worst)
+        listed = heapq.nlargest(MOST_STREAMS, by_name, key=lambda s: (s.worst, s.incidents))
         thinners = _plan(listed)
         for number, points in self._spool.read(thinners):
             thinners[number].add(points)

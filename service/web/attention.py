@@ -4,8 +4,7 @@ import time
 from collections import Counter
 from fnmatch import fnmatchcase
 
-from ..daemon.loop import Daemon
-from .allowance import Busy
+from .calls import Calls
 from .outline import worst_standings
 from .picture import Json
 
@@ -15,14 +14,14 @@ MOST_EPISODES = 1000
 class Attention:
     """The worst episodes of one moment, on one stream or on all."""
 
-    def __init__(self, daemon: Daemon, stream: str | None = None) -> None:
-        reply = _ask(daemon, op="episodes", limit=MOST_EPISODES, stream=stream or "*")
+    def __init__(self, calls: Calls, stream: str | None = None) -> None:
+        reply = calls.episodes(stream or "*", MOST_EPISODES)
         # A name may also be a pattern that others match.
         own = [one for one in reply["episodes"] if stream in (None, one["stream"])]
         self.episodes: list[Json] = sorted(own, key=lambda one: (one["acknowledged"], one["muted"]))
         self.total: int = reply["total"] if stream is None else len(own)
         self.standings = worst_standings(own)
-        self.mutes: list[Json] = _ask(daemon, op="mutes")["mutes"]
+        self.mutes: list[Json] = calls.mutes()
 
     @property
     def is_whole(self) -> bool:
@@ -47,10 +46,3 @@ class Attention:
         return self.standings.get(stream) or {"alarm": unlisted, "watching": "normal"}.get(
             state, state
         )
-
-
-def _ask(daemon: Daemon, **fields: object) -> Json:
-    reply = daemon.request(fields)
-    if not reply["ok"]:
-        raise Busy
-    return reply

@@ -6,12 +6,15 @@ from concurrent.futures import CancelledError
 from functools import partial
 from typing import TypeVar
 
+from ..daemon.control import Reply
 from ..daemon.loop import Daemon
 from ..engine import Engine
 from .allowance import Allowance, Busy
 
 _STREAMS_A_CALL = 50  # a couple of milliseconds between two batches
 _PATIENCE = 10.0
+# A request's work cannot be timed from here, and that for episodes looks at every open one.
+_SECONDS_AN_EPISODE = 3e-7
 
 _T = TypeVar("_T")
 
@@ -34,6 +37,18 @@ class Calls:
 
         parts = self._run([partial(some, k) for k in range(0, len(names), _STREAMS_A_CALL)])
         return {name: result for part in parts for name, result in part.items()}
+
+    def episodes(self, pattern: str, limit: int) -> Reply:
+        self._allowance.charge(_SECONDS_AN_EPISODE * self._daemon.status()["episodes"])
+        return self._request(op="episodes", stream=pattern, limit=limit)
+
+    def mutes(self) -> list[Reply]:
+        return self._request(op="mutes")["mutes"]
+
+    def _request(self, **fields: object) -> Reply:
+        if not (reply := self._daemon.request(fields))["ok"]:
+            raise Busy
+        return reply
 
     def _run(self, functions: Sequence[Callable[[Engine], _T]]) -> list[_T]:
         futures = [self._daemon.call(partial(_timed, function)) for function in functions]

@@ -8,7 +8,6 @@ from msgspec import Meta, Struct
 from msgspec.structs import replace
 
 from ...stream.alerts import Severity
-from ..daemon.loop import Daemon
 from ..engine import Engine
 from ..engine.views import Glance, StreamSummary
 from .attention import Attention
@@ -36,8 +35,8 @@ class HomeQuery(Struct):
 
 
 class Home:
-    def __init__(self, daemon: Daemon, calls: Calls, logbook: Logbook) -> None:
-        self._daemon, self._calls, self._logbook, self._tree = daemon, calls, logbook, Tree()
+    def __init__(self, calls: Calls, logbook: Logbook) -> None:
+        self._calls, self._logbook, self._tree = calls, logbook, Tree()
         self._fresh_until = 0.0
 
     def doubt(self) -> None:
@@ -68,7 +67,7 @@ class Home:
     def _refresh(self) -> None:
         self._logbook.catch_up()
         self._tree.update(self._calls.one(Engine.names))
-        attention = self._attention = Attention(self._daemon)
+        attention = self._attention = Attention(self._calls)
         self._outline = Outline(self._tree, attention.standings)
         self._spans = as_they_stand(self._logbook.spans, attention)
         # The first channel that is named by the worst episode of each stream.

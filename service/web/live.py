@@ -35,7 +35,7 @@ class Live:
     def __init__(self, daemon: Daemon) -> None:
         self._daemon, self._allowance = daemon, Allowance()
         self._calls, self._logbook = Calls(daemon, self._allowance), Logbook(daemon.reader)
-        self._home = Home(daemon, self._calls, self._logbook)
+        self._home = Home(self._calls, self._logbook)
         self._overview = Overview(self._calls, daemon.reader)
 
     def home(self, query: HomeQuery, controls: bool) -> bytes:
@@ -72,10 +72,10 @@ class Live:
         drawn = self._calls.one(partial(_drawn, name))
         alerts = self._daemon.reader.latest_alerts(name, query.records)
         more = len(alerts) == query.records
-        if more and query.incident:
+        if more and query.incident and all(alert.id != query.incident for alert in alerts):
             earlier = self._logbook.episode_of(name, query.incident)
             alerts = [alert for alert in earlier if alert.seq < alerts[0].seq] + alerts
-        attention = Attention(self._daemon, name)
+        attention = Attention(self._calls, name)
         spans = as_they_stand(Spans(alerts), attention)
         began = {span.episode: span.t for span in spans}
         state = drawn["stream"]["state"] if drawn["stream"] else "unknown"

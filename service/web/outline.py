@@ -40,7 +40,7 @@ class Outline:
             opened.append(prefix)
             branch = self._tree.branch(prefix)
             rows += min(len(branch), PAGE_ROWS)
-            if len(branch) != 1 or not branch.branches:
+            if len(branch) != 1 or not branch.branches or rows >= FIRST_ROWS:
                 break
             prefix = branch.branches[0]
         waiting = branch.branches[:PAGE_ROWS]

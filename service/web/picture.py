@@ -91,7 +91,8 @@ def past(averages: Averages) -> Json:
 def reading(glance: Glance) -> Json:
     """A channel's present value, beside a sparkline of how it got there."""
     told = {"channel": glance.channel, "value": glance.value, "unit": glance.unit}
-    return told | {"spark": sparkline(glance.readings)}
+    fractions = glance.readings - glance.readings.round()
+    return told | {"spark": sparkline(glance.readings), "whole": not np.nan_to_num(fractions).any()}
 
 
 def sparkline(values: Floats) -> list[int | None]:

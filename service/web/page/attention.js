@@ -16,7 +16,8 @@ function showEpisodes(list, episodes, { controls, now, named }) {
       story.replaceChildren(episodeLink(episode, named));
       // Buttons outlive a new reading, so that no refresh swallows a click or the focus.
       const state = `${[episode.acknowledged, episode.muted, episode.buttons]}`;
-      if (actions.dataset.state !== state) actions.replaceChildren(controls.forEpisode(episode));
+      if (actions.dataset.state !== state)
+        actions.replaceChildren(controls.forEpisode(episode, named));
       actions.dataset.state = state;
     },
   });

@@ -1,6 +1,8 @@
 // The buttons that change something, and the questions that come before the weightier ones.
 
 const MUTE_SECONDS = [HOUR / 2, HOUR, 2 * HOUR, 8 * HOUR, DAY, 7 * DAY];
+// A browser opens no more connections than this, and a request that queued would time out.
+const AT_ONCE = 5;
 
 /** A pattern that matches only this text. */
 const literally = (text) => text.replace(/[*?[]/g, "[$&]");
@@ -23,7 +25,7 @@ class Controls {
     };
   }
 
-  forEpisode({ episode, stream, acknowledged, muted }) {
+  forEpisode({ episode, stream, acknowledged, muted }, withMute) {
     const expected = () =>
       this.#ask("Was this expected?", stream, "Yes, it was expected", {
         effect:
@@ -33,8 +35,16 @@ class Controls {
     return this.#ifAllowed(
       !acknowledged && this.#atOnce("Acknowledge", { op: "acknowledge", episode }, "primary"),
       button("Expected", expected),
-      !muted && this.#muteButton(stream, literally(stream)),
+      withMute && !muted && this.#muteButton(stream, literally(stream)),
     );
+  }
+
+  /** For when many streams are in trouble at once. */
+  acknowledgeAll(episodes) {
+    this.#ask("Acknowledge them all?", counted(episodes.length, "episode"), "Acknowledge", {
+      effect: "They turn grey, and stay listed until they end.",
+      request: () => episodes.map(({ episode }) => ({ op: "acknowledge", episode })),
+    });
   }
 
   forStream(stream) {
@@ -84,9 +94,14 @@ class Controls {
     $("question").showModal();
   }
 
-  async #make(request, pressed, complaint) {
+  /** Makes a request or a list of them, and tells of the first that fails. */
+  async #make(requests, pressed, complaint) {
     pressed.disabled = true;
-    const reason = await this.send(request);
+    const [waiting, reasons] = [[requests].flat(), []];
+    while (waiting.length) {
+      reasons.push(...(await Promise.all(waiting.splice(0, AT_ONCE).map(this.send))));
+    }
+    const reason = reasons.find(Boolean);
     pressed.disabled = false;
     say($("failure"), "");
     say(complaint, reason ? `That did not work: ${reason}.` : "");

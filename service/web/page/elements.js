@@ -73,8 +73,11 @@ function showAll(list, items, key, parts) {
 function incidentParts(incident, message = incident.message) {
   const when = element("small", "", briefMoment(incident.t, incident.index));
   const withdrawn = incident.status === "retracted";
-  const grade = withdrawn ? [] : [tag(STANDINGS[incident.severity]), " "];
-  const what = element("span", "outcome", outcome(incident));
+  const ungraded = withdrawn || (incident.recovery && incident.severity === "info");
+  const grade = ungraded ? [] : [tag(STANDINGS[incident.severity]), " "];
+  const what = incident.recovery
+    ? tag([outcome(incident), "good"])
+    : element("span", "outcome", outcome(incident));
   return [
     element("span", "top", element("span", "", ...grade, what), when),
     element("span", withdrawn ? "withdrawn" : "", message),

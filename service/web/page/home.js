@@ -30,6 +30,10 @@ class HomeView {
     const context = { controls: this.controls, now: answer.now, named: true };
     this.#showHeadline(answer);
     showEpisodes($("episodes"), answer.episodes, context);
+    const unseen = answer.episodes.filter(({ acknowledged }) => !acknowledged);
+    $("acknowledge-all").hidden = !this.controls.allowed || unseen.length <= FEW_EPISODES;
+    $("acknowledge-all").onclick = () => this.controls.acknowledgeAll(unseen);
+    say($("acknowledge-all"), `Acknowledge these ${whole(unseen.length)}`);
     showMutes($("mutes"), answer.mutes, context);
     this.tree.show(answer);
     this.map.show(answer);

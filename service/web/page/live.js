@@ -54,7 +54,11 @@ async function send(request) {
 const app = new App({
   live: true,
   title: "Live",
-  home: (query) => ask("page/home", { query: JSON.stringify(query) }),
+  async home(query) {
+    const answer = await ask("page/home", { query: JSON.stringify(query) });
+    answer?.log.incidents.sort((a, b) => b.t - a.t); // the log has them as they were last revised
+    return answer;
+  },
   stream: (query) => ask("page/stream", query),
   send,
 });

@@ -5,7 +5,7 @@ const MOST_LANES = 14;
 const TICK_STEPS = [1, 5, 15, 30, 60, 120, 180, 360, 720].map((minutes) => minutes * MINUTE);
 
 class TroubleMap {
-  /** In seconds. Until a person chooses, it is the shortest that holds all that is open. */
+  /** In seconds. Until a person chooses, it is a day, or enough to hold all that is open. */
   #period = null;
 
   constructor(live) {
@@ -47,7 +47,7 @@ class TroubleMap {
   #choosePeriod(answer, spans, end, offered) {
     const periods = offered ? [...PERIODS.slice(1), Infinity] : [];
     const age = Math.max(0, ...spans.filter((span) => span.open).map(({ t }) => end - t));
-    const fitting = periods.find((seconds) => seconds > (age ? 1.1 * age : DAY - 1));
+    const fitting = periods.find((seconds) => seconds >= Math.max(1.1 * age, DAY));
     const period = offered ? (this.#period ?? fitting) : Infinity;
     const chips = periods.map((value) => ({
       value,
@@ -71,14 +71,15 @@ function lanesOf(spans) {
       const parts = stream.split("/");
       return parts.length > depth ? `${parts.slice(0, depth).join("/")}/` : stream;
     };
+  const streamsIn = (own) => new Set(own.map(({ stream }) => stream)).size;
   let depth = Math.max(1, ...spans.map(({ stream }) => stream.split("/").length));
   let groups = grouped(spans, branchAt(depth));
   while (groups.size > MOST_LANES && depth > 1) {
     const fewer = grouped(spans, branchAt(--depth));
-    if (fewer.size === 1 && depth < groups.keys().next().value.split("/").length - 2) break;
+    const ofBranches = [...groups.values()].some((own) => streamsIn(own) > 1);
+    if (fewer.size === 1 && ofBranches) break; // one lane for the whole site would tell nothing
     groups = fewer;
   }
-  const streamsIn = (own) => new Set(own.map(({ stream }) => stream)).size;
   const lanes = [...groups].map(([branch, own]) =>
     streamsIn(own) === 1
       ? { label: own[0].stream, stream: own[0].stream, spans: own }

@@ -63,7 +63,7 @@ function channelPanel(channel, { picture }, channels) {
 
 function scaleInWords({ unit, low, high }) {
   const limits = [low !== null && `low limit ${low}`, high !== null && `high limit ${high}`];
-  return [unit, ...limits].filter(Boolean).join(" · ");
+  return [unit && `in ${unit}`, ...limits].filter(Boolean).join(" · ");
 }
 
 /** Dots appear once there is room for them, and always where no line would show a reading. */

@@ -1,6 +1,8 @@
 // A report: answers from the data in its own file.
 
 const LOG_INCIDENTS = 20;
+// More of a stream's worst would push its chart off the screen.
+const STREAM_EPISODES = 2;
 
 const { title, totals, views, spans, branches, opened } = JSON.parse($("saved").textContent);
 const viewOf = new Map(views.map((view) => [view.stream.name, view]));
@@ -62,7 +64,7 @@ function savedHome(query) {
 
 function savedStream({ name }) {
   const own = spans.filter((span) => span.stream === name);
-  return { totals, spans: own, episodes: own.slice(0, FEW_EPISODES), ...viewOf.get(name) };
+  return { totals, spans: own, episodes: own.slice(0, STREAM_EPISODES), ...viewOf.get(name) };
 }
 
 tag(["Replay", "plain"], $("condition"));

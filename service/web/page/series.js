@@ -6,6 +6,8 @@ const MOST_DISORDER = 0.02;
 const OFF_SCALE = 30;
 // A limit is drawn if it is within this many times the readings' range of them.
 const NEAR = 3;
+// Rows in an average of the latest readings, at most: as in the finest long-lived ring of the past.
+const WIDEST_AVERAGE = 16;
 // The chart library finds no ticks for numbers beyond these.
 const LARGEST = 1e30;
 const SMALLEST = 1e-30;
@@ -45,6 +47,43 @@ function withPast(picture, past) {
     least: before(picture.least, (channel) => past.means[channel]),
     low: before(picture.low, () => nothing),
     high: before(picture.high, () => nothing),
+  };
+}
+
+/**
+ * With its latest readings averaged as the past before them is. Side by side with averages, single
+ * readings would look like a stream that has turned noisy.
+ */
+function averagedThroughout(picture) {
+  const { averages, rows, t } = picture;
+  const [width, groups] = [Math.min(rows[averages - 1], WIDEST_AVERAGE), []];
+  for (let k = averages; k < t.length - 1; k += width)
+    groups.push([k, Math.min(k + width, t.length - 1)]);
+  const sum = (values) => values.reduce((total, value) => total + value, 0);
+  const mean = (values) => sum(values.map((value) => value / values.length));
+  const merged = (merge) => (column) => [
+    ...column.slice(0, averages),
+    ...groups.map((group) => {
+      const known = column.slice(...group).filter((value) => value !== null);
+      return known.length ? merge(known) : null;
+    }),
+    column.at(-1), // the present value stays as it is
+  ];
+  const [means, firsts, greatest] = [mean, ([first]) => first, (all) => Math.max(...all)].map(
+    merged,
+  );
+  return {
+    ...picture,
+    averages: averages + groups.length,
+    index: firsts(picture.index),
+    rows: merged(sum)(rows),
+    t: means(t),
+    assignment: firsts(picture.assignment),
+    outlier: merged(() => 0)(picture.outlier),
+    evidence: greatest(picture.evidence),
+    least: picture.least.map(means),
+    low: picture.low.map(means),
+    high: picture.high.map(means),
   };
 }
 

@@ -24,7 +24,13 @@ function valueOf(reading) {
   if (!reading) return element("span", "value");
   const { value, unit } = reading;
   if (value === null) return element("span", "value", element("small", "", "no value"));
-  return element("span", "value", presentValue(value), " ", element("small", "", unit ?? ""));
+  return element(
+    "span",
+    "value",
+    presentValue(value, reading.whole),
+    " ",
+    element("small", "", unit ?? ""),
+  );
 }
 
 /** A stream of one channel has no need of its name. */

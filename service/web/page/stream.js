@@ -58,7 +58,7 @@ class StreamView {
   }
 
   get #incidents() {
-    return this.#answer.incidents ?? [];
+    return this.#answer?.incidents ?? [];
   }
 
   get #chosen() {
@@ -72,7 +72,8 @@ class StreamView {
         picture.scales[channel],
       ];
       if (!this.live || (value ?? null) === null) return [];
-      const shown = presentValue(turn ? ((value % turn) + turn) % turn : value);
+      const alwaysWhole = picture.least[channel].every((one) => Number.isInteger(one ?? 0));
+      const shown = presentValue(turn ? ((value % turn) + turn) % turn : value, alwaysWhole);
       return `${channelOf({ channel: name })} ${withUnit(shown, unit)}`.trim();
     });
     const when = isDate(last) ? [`last reading ${briefMoment(last)}`] : [];
@@ -195,14 +196,15 @@ class StreamView {
     this.#channels ??= this.#firstChannels();
     this.#showChannels();
     this.#showRange(scene, framing);
-    showLegend(scene);
+    const drawn = evened(scene);
+    showLegend(drawn, drawn !== scene);
 
     const channels = [...this.#channels].filter((k) => k in picture.channels).sort((a, b) => a - b);
     const layout = JSON.stringify([channels, timeline.dates, statistics, picture.scales]);
-    if (layout === this.#layout) return this.#charts.draw(scene);
+    if (layout === this.#layout) return this.#charts.draw(drawn);
     this.#layout = layout;
     this.#charts?.destroy();
-    this.#charts = new Charts(scene, channels, (range) => this.#drag(range));
+    this.#charts = new Charts(drawn, channels, (range) => this.#drag(range));
   }
 
   /** A range that reaches the present goes on following it. */
@@ -222,24 +224,38 @@ class StreamView {
       pressed: one.last === last,
     }));
     showChips($("periods"), chips, (seconds) => this.#zoomTo({ last: seconds }));
-    const [from, to] = range.map((x) =>
-      timeline.dates ? briefMoment(x) : whole(timeline.rowAt(x)),
-    );
-    say($("scope"), `${timeline.dates ? "" : "Rows "}${from} to ${to}. ${remark ?? ""}`.trim());
+    const [from, to] = range.map((x) => whole(timeline.rowAt(x)));
+    const stretch = timeline.dates ? stretchInWords(...range) : `Rows ${from} to ${to}`;
+    say($("scope"), remark ? `${stretch}. ${remark}` : stretch);
     $("earlier").disabled = range[0] <= timeline.all[0];
     $("later").disabled = range[1] >= timeline.all[1];
     $("wider").disabled = $("earlier").disabled && $("later").disabled;
   }
 }
 
+/** A scene that is mostly of averages is drawn as averages throughout. */
+function evened(scene) {
+  const { picture, timeline, range } = scene;
+  const detailFrom = timeline.x[picture.averages];
+  if (!picture.averages || picture.interleaved || detailFrom - range[0] <= range[1] - detailFrom)
+    return scene;
+  const averaged = averagedThroughout(picture);
+  const coarse = new Timeline(averaged, timeline.all[1]);
+  if (coarse.byTime !== timeline.byTime) return scene;
+  return { ...scene, picture: averaged, timeline: coarse, visible: coarse.within(range) };
+}
+
 /** Explains only what is in view. */
-function showLegend({ picture, timeline, range, visible: [first, last], spans, statistics }) {
+function showLegend(
+  { picture, timeline, range, visible: [first, last], spans, statistics },
+  averaged,
+) {
   const overlaps = ([from, to]) => from <= range[1] && to >= range[0];
   const shown = new Set(
     spans.filter((span) => overlaps(stretchOf(span, timeline))).map((span) => span.severity),
   );
   const averages = picture.averages ?? 0;
-  if (last >= averages) shown.add("band");
+  if (picture.low.some((column) => column[last] !== null)) shown.add("band");
   if (first < averages) shown.add("averages");
   if (picture.most && picture.rows.slice(first, last).some((rows) => rows > 1))
     shown.add("thinned");
@@ -250,6 +266,9 @@ function showLegend({ picture, timeline, range, visible: [first, last], spans, s
     const until = timeline.dates
       ? briefMoment(picture.t[averages])
       : `row ${whole(picture.index[averages])}`;
-    say($("averaged"), `Before ${until}, only averages are remembered`);
+    const note = averaged
+      ? "Each point is an average of several"
+      : `Before ${until}, only averages are remembered`;
+    say($("averaged"), note);
   }
 }

@@ -49,10 +49,10 @@ function figure(value, step) {
 }
 
 /** Three digits or all of the whole ones, with trailing zeros, so that a list stands still. */
-function presentValue(value) {
+function presentValue(value, alwaysWhole) {
   const size = Math.abs(value);
   if (size >= 1e12 || size < 1e-3) return figure(value, size / 100);
-  if (size >= 100 || Number.isInteger(value)) return whole(Math.round(value));
+  if (size >= 100 || alwaysWhole) return whole(Math.round(value));
   return value.toPrecision(3);
 }
 
@@ -69,6 +69,11 @@ function briefMoment(t, row) {
   const [then, now] = [new Date(t * 1000), new Date()];
   if (then.toDateString() === now.toDateString()) return clockTime(t);
   return `${(then.getFullYear() === now.getFullYear() ? dayOnly : dayAndYear)(t)}, ${clockTime(t)}`;
+}
+
+function stretchInWords(from, to) {
+  const [first, last] = [briefMoment(from), briefMoment(to)];
+  return `${first} to ${first.includes(",") && !last.includes(",") ? "today, " : ""}${last}`;
 }
 
 function duration(seconds) {

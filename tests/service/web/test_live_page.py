@@ -120,7 +120,7 @@ def test_a_chart_zooms_from_minutes_to_days_and_opens_an_incident_deep_in_the_lo
         assert len(painted(page, "critical")) > 300  # the limit, right across
         expect(page.locator("figure")).to_have_count(1)
         press(page, "15 min")
-        expect(scope).to_have_text("15 Nov 2023, 06:58 to 15 Nov 2023, 07:13.")
+        expect(scope).to_have_text("15 Nov 2023, 06:58 to 15 Nov 2023, 07:13")
         press(page, "Zoom out")
         press(page, "Earlier")
         expect(scope).to_contain_text("06:28 to 15 Nov 2023, 06:58. Paused")
@@ -145,6 +145,9 @@ def test_many_streams_that_go_wrong_together_are_one_lane_of_the_map(page, tmp_p
         expect(page.locator("#lanes .lane")).to_have_text(["cold/room/ · 30", "cold/van"])
         press(page, "Show 26 more")
         expect(page.locator("#episodes li")).to_have_count(31)
+        press(page, "Acknowledge these 31")
+        press(page.locator("dialog"), "Acknowledge")
+        expect(page.locator("#counts")).to_have_text("31 acknowledged")
         page.locator(".bar").last.click()
         expect(page.locator("#name")).to_have_text("cold/van")
 
