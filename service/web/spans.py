@@ -56,7 +56,7 @@ class Spans:
             if span is None:
                 continue
             _revise(span, alert)
-            if not span.open and alert.status == "retracted" and alert.id == span.id:
+            if alert.status == "retracted" and alert.id == span.id == span.episode:
                 del self._spans[key]
 
     def keep(self, most: int, merit: Callable[[Span], Any]) -> None:

@@ -108,11 +108,23 @@ function runsOf(spans) {
   for (let column = 0; column < COLUMNS; column++) {
     const here = spans.filter(({ from, to }) => from <= column && column <= to);
     if (!here.length) continue;
-    const { stream, id, severity, message, t } = here.reduce((a, b) => (b.score > a.score ? b : a));
+    const { stream, id, severity, message, t, open } = here.reduce((a, b) =>
+      b.score > a.score ? b : a,
+    );
     const last = runs.at(-1);
     if (last?.to === column - 1 && last.id === id && last.count === here.length) last.to = column;
     else
-      runs.push({ stream, id, severity, message, t, count: here.length, from: column, to: column });
+      runs.push({
+        stream,
+        id,
+        severity,
+        message,
+        t,
+        open,
+        count: here.length,
+        from: column,
+        to: column,
+      });
   }
   return runs;
 }
@@ -129,7 +141,8 @@ function laneParts({ label, stream, streams, runs }) {
     bar.title = `${STANDINGS[run.severity][0]}, ${briefMoment(run.t)}: ${run.message}${more}`;
     bar.dataset.tone = run.severity;
     bar.style.gridColumn = `${run.from + 1} / ${run.to + 2}`;
-    if (streams) bar.style.opacity = 0.45 + 0.55 * Math.min(run.count / streams, 1);
+    const share = streams ? Math.min(run.count / streams, 1) : 1;
+    bar.style.opacity = (run.open ? 1 : 0.55) * (0.6 + 0.4 * share);
     return bar;
   });
   return [title, element("span", "track", ...bars)];

@@ -137,7 +137,7 @@ def test_a_chart_zooms_from_minutes_to_days_and_opens_an_incident_deep_in_the_lo
 
 def test_many_streams_that_go_wrong_together_are_one_lane_of_the_map(page, tmp_path):
     hot = [f"cold/room/{k}" for k in range(30)] + ["cold/van"]
-    with site(tmp_path, FREEZER) as running:
+    with site(tmp_path, FREEZER, http_controls=True) as running:
         t = [time.time() - 600 + k for k in range(9)]
         ingest(running, *({"stream": name, "t": t, "value": [30] * 9} for name in hot))
         page.goto(running.url)
