@@ -92,6 +92,22 @@ def test_with_too_many_streams_those_with_incidents_come_first_and_all_are_count
     assert data["totals"]["streams"] == 11 and data["totals"]["incidents"] >= 4
 
 
+def test_a_forgotten_stream_is_drawn_in_its_last_life():
+    first_lives = [{"stream": name, "value": [1, 2, 3]} for name in "ab"]
+    forgetting = [{"shiftwatch": "forget", "stream": name} for name in "ab"]
+    views = reported(*first_lives, *forgetting, {"stream": "b", "value": [7, 8]})["views"]
+    assert [view["picture"]["least"] for view in views] == [[[1, 2, 3]], [[7, 8]]]
+
+
+def test_one_grave_fault_outranks_many_mild_ones():
+    grave = stepped("z", 700, 600)
+    grave["value"][600:] = [value + 100 for value in grave["value"][600:]]
+    data = reported(stepped("a", 1500, 100), grave)
+    [first, second] = [view["stream"] for view in data["views"]]
+    assert first["name"] == data["spans"][0]["stream"] == "z"
+    assert first["incidents"] < second["incidents"]
+
+
 def test_a_stream_may_gain_a_channel():
     rows = [{"stream": "s", "values": values} for values in ({"a": 1}, {"b": 3, "a": 2})]
     drawn = reported(*rows)["views"][0]["picture"]

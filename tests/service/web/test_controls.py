@@ -5,6 +5,7 @@ from urllib.parse import urlsplit
 
 import pytest
 
+from shiftwatch.stream.keys import add_clients
 from tests.service.web.sites import ask, fetch, site
 
 MUTE = {"op": "mute", "stream": "*", "seconds": 60}
@@ -76,3 +77,11 @@ def test_beyond_loopback_the_token_opens_the_buttons(tmp_path, monkeypatch):
         assert post(running, **headers).status == 401
         assert post(running, **headers, Authorization=f"Bearer {TOKEN}").status == 200
         assert len(running.ask("mutes")["mutes"]) == 1
+
+
+def test_the_buttons_are_no_way_around_the_keys(tmp_path):
+    add_clients(tmp_path / "keys", [("gateway", "write")])
+    with site(tmp_path, http_controls=True, keys=tmp_path / "keys") as running:
+        refused = post(running, **FROM_THE_PAGE)
+        assert refused.status == 403 and "--keys" in refused.text
+        assert not ask(running.url, "home")["controls"]

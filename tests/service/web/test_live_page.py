@@ -7,7 +7,7 @@ from urllib.parse import urlencode
 import pytest
 
 from tests.alert_logs import append
-from tests.daemons import pieces
+from tests.daemons import pieces, wait_until
 from tests.service.replay.records import alert
 from tests.service.web.sites import HOSTILE, ingest, minutely, painted, site
 
@@ -150,6 +150,22 @@ def test_many_streams_that_go_wrong_together_are_one_lane_of_the_map(page, tmp_p
         expect(page.locator("#counts")).to_have_text("31 acknowledged")
         page.locator(".bar").last.click()
         expect(page.locator("#name")).to_have_text("cold/van")
+
+
+def test_a_silent_stream_is_drawn_up_to_now_and_one_that_never_came_is_listed(page, tmp_path):
+    with site(
+        tmp_path, "[streams.pump]\nsilence_after = 0.5\n[streams.fan]\nsilence_after = 0.1"
+    ) as running:
+        t = [time.time() - 20 + k / 10 for k in range(100)]
+        ingest(running, minutely("pump", 100) | {"t": t})
+        wait_until(lambda: [e["stream"] for e in running.ask("episodes")["episodes"]].count("pump"))
+        page.goto(running.url)
+        page.locator("#episodes a", has_text="pump").click()
+        press(page, "All")
+        assert 0.1 < max(painted(page, "reading")) < 0.5
+        page.go_back()
+        page.locator("#episodes a", has_text="fan").click()
+        expect(page.locator("#stream-episodes")).to_contain_text("has not appeared")
 
 
 def test_ten_thousand_streams_are_paged_and_searched_behind_a_token(page, tmp_path, monkeypatch):
