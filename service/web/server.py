@@ -1,5 +1,6 @@
 """The daemon's HTTP server: the page, metrics and ingest, on threads of its own."""
 
+import gzip
 import os
 import socket
 import socketserver
@@ -28,6 +29,7 @@ MOST_CONNECTIONS = 128
 _IDLE_SECONDS = 10
 _STOP_SECONDS = 0.2  # how long the listener may take to notice that it should stop
 _WRITING_PATHS = (*ingest.PATHS, controls.PATH)
+_LARGE_BYTES = 16_384  # a larger answer to the page is packed, for a phone's sake
 _HEADERS = {
     "Cache-Control": "no-store",
     "Connection": "close",
@@ -125,6 +127,10 @@ class _Handler(BaseHTTPRequestHandler):
         headers = _HEADERS | _HEADERS_BY_STATUS.get(response.status, {})
         if response.status == HTTPStatus.METHOD_NOT_ALLOWED:
             headers["Allow"] = ", ".join(_methods(path))
+        large = path.startswith("/page/") and len(response.body) > _LARGE_BYTES
+        if large and "gzip" in self.headers.get("Accept-Encoding", "").replace(",", " ").split():
+            response = response._replace(body=gzip.compress(response.body, 1))
+            headers["Content-Encoding"] = "gzip"
         if response.status != HTTPStatus.NO_CONTENT:
             headers["Content-Type"] = response.content_type
             headers["Content-Length"] = str(len(response.body))

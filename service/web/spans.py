@@ -10,7 +10,7 @@ from ...stream.alerts import SEVERITIES, Alert, Severity
 from ..engine.incidents.wording import duration
 
 
-class Span(Struct, kw_only=True):
+class Span(Struct, kw_only=True, gc=False):
     """An episode that reached `warning`. `id`, `channels` and `message` are of its worst news.
 
     `t` and `index` are where it began, and `last_t` and `last_index` where it was last heard of.
@@ -28,6 +28,7 @@ class Span(Struct, kw_only=True):
     index: int = 0
     last_index: int = 0
     open: bool = True
+    doubtful: bool = False  # its message is of an incident that awaits its verdict
     seq: int = 0
 
     @property
@@ -100,8 +101,9 @@ def _revise(span: Span, alert: Alert) -> None:
         span.t, span.index = alert.t, alert.index
     if alert.reaches(span.severity):
         span.severity, span.score = alert.severity, max(span.score, alert.score)
-        if not alert.ends_episode:
+        if span.doubtful or not alert.ends_episode:
             span.id, span.channels, span.message = alert.id, alert.channels, alert.message
+            span.doubtful = alert.status == "provisional"
         elif pause := alert.evidence.get("pause"):
             span.message = f"{alert.stream} sent nothing for {duration(pause)}."
     if not alert.reaches(worst := _severity(alert)):

@@ -102,6 +102,14 @@ def test_records_fold_into_episodes_without_the_mild_or_the_mistaken():
     ]
 
 
+def test_an_episode_is_told_by_its_verdict_and_not_by_its_end():
+    doubt = alert(5, episode="incident-5", status="provisional", message="may have risen")
+    verdict = alert(5, episode="incident-5", message="rose")
+    end = alert(5, episode="incident-5", ends_episode=True, message="is back")
+    assert [one.message for one in Spans([doubt, verdict, end])] == ["rose"]
+    assert [one.message for one in Spans([doubt, end])] == ["is back"]
+
+
 def test_the_tree_follows_names_as_they_come_and_go():
     tree, names = Tree(), ["a/pump-10", "a/b/fan", "a", "/odd//", "a/Pump-2"]
     tree.update(names[:2])

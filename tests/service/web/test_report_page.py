@@ -109,7 +109,7 @@ def test_the_overview_leads_with_the_worst(page, tmp_path, monkeypatch):
     expect(page.locator("#lanes .lane")).to_have_text(["pump", "fan"])
     expect(page.locator("#feed .tag")).to_have_text(["Critical", "Warning"])
     page.click("text=Everything")
-    grades = ["Critical", "Warning", *["Info"] * 4, "False alarm"]
+    grades = ["Critical", "Warning", *["Info"] * 2, *["Back to normal"] * 2, "False alarm"]
     expect(page.locator("#feed .top > span > :first-child")).to_have_text(grades)
     expect(page.locator(".actions button:visible")).to_have_count(0)
 
