@@ -9,8 +9,8 @@ PARTS = {"stream", "online_models", "offline_models", "service"}
 OUTSIDE_WORLD = {"socket", "zmq", "sqlite3", "time", "datetime", "structlog", "subprocess"}
 ENGINE = ROOT / "service" / "engine"
 # From the top down. The plain records of the last two are for all to use.
-LAYERS = ["__init__", "warming", "engine", "migration", "flow", "incidents", "refits", "state"]
-LAYERS += ["views", "settings"]
+LAYERS = ["__init__", "warming", "engine", "inspection", "migration", "flow", "incidents"]
+LAYERS += ["refits", "state", "views", "settings"]
 
 
 def imported(part):

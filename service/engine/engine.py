@@ -12,6 +12,7 @@ from ...online_models.compiled import Floats, Records
 from ...stream.alerts import Alert, RefitSummary
 from ...stream.batch import Batch, Channels
 from ...stream.regroup import run_widths
+from . import inspection
 from .flow import controls
 from .flow.driver import Driver
 from .incidents import silence
@@ -24,7 +25,7 @@ from .state.advance import RUN
 from .state.backlog import leftovers
 from .state.names import Names
 from .state.stream import Stream
-from .views import Counters, StreamSummary, Trace
+from .views import Averages, Counters, Glance, Legend, StreamSummary, Trace
 
 _NO_LAYOUT = -2
 
@@ -257,6 +258,17 @@ class Engine:
     def recent(self, name: str) -> Trace:
         """A copy of the last few hundred observations, as the models saw them."""
         return traces.trace(self._stream(name), 0)
+
+    def averages(self, name: str) -> Averages:
+        """What is remembered of the observations before the `recent` ones."""
+        return inspection.averages(self._stream(name))
+
+    def glance(self, name: str, channel: str | None = None) -> Glance:
+        return inspection.glance(self._stream(name), channel)
+
+    def legend(self, name: str) -> Legend:
+        stream = self._stream(name)
+        return Legend.of(stream.settings, stream.lane_names, stream.events)
 
     def together(self, name: str) -> Floats | None:
         """`[i, j]` is the chance that channel `i` changes when `j` does, once any has changed."""
