@@ -106,5 +106,5 @@ def _revise(span: Span, alert: Alert) -> None:
             span.doubtful = alert.status == "provisional"
         elif pause := alert.evidence.get("pause"):
             span.message = f"{alert.stream} sent nothing for {duration(pause)}."
-    if not alert.reaches(worst := _severity(alert)):
-        span.severity = max(span.severity, worst, key=SEVERITIES.index)
+    if SEVERITIES.index(worst := _severity(alert)) > SEVERITIES.index(span.severity):
+        span.severity = worst
