@@ -37,14 +37,17 @@ class HomeQuery(Struct):
 class Home:
     def __init__(self, calls: Calls, logbook: Logbook) -> None:
         self._calls, self._logbook, self._tree = calls, logbook, Tree()
-        self._fresh_until = 0.0
+        self._read_at = self._doubted_at = self._fresh_for = 0.0
 
     def doubt(self) -> None:
-        self._fresh_until = 0.0
+        """Any thread may call it, also while a refresh is under way."""
+        self._doubted_at = time.monotonic()
 
     def answer(self, query: HomeQuery) -> Json:
-        if time.monotonic() >= self._fresh_until:
+        now = time.monotonic()
+        if self._read_at <= max(now - self._fresh_for, self._doubted_at):
             self._refresh()
+            self._read_at = now
         attention, outline, tree = self._attention, self._outline, self._tree
         if query.search.strip():
             shown = {"found": outline.page(tree.find(query.search), query.offset)}
@@ -74,8 +77,7 @@ class Home:
         self._accused = {
             e["stream"]: c for e in attention.episodes[::-1] for c in e["channels"][:1]
         }
-        fresh_for = _FRESH_SECONDS + _SECONDS_AN_EPISODE * attention.total
-        self._fresh_until = time.monotonic() + fresh_for
+        self._fresh_for = _FRESH_SECONDS + _SECONDS_AN_EPISODE * attention.total
 
     def _rows(self, names: list[str]) -> dict[str, Json]:
         def look(engine: Engine, name: str) -> tuple[StreamSummary, Glance]:

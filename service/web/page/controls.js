@@ -81,7 +81,9 @@ class Controls {
   }
 
   #atOnce(text, request, className) {
-    const made = button(text, () => this.#make(request, made, $("failure")), className);
+    // The second click of two would fall on whatever row has moved into this one's place.
+    const press = ({ detail: clicks }) => clicks > 1 || this.#make(request, made, $("failure"));
+    const made = button(text, press, className);
     return made;
   }
 
