@@ -7,7 +7,7 @@ import numpy as np
 from ...online_models import history, past
 from ...online_models.alarms import cycle_offsets
 from ...online_models.compiled import Floats, Record, Records
-from ...online_models.lane import WINDOW
+from ...online_models.lane import WARM_UP, WINDOW
 from .state.stream import Stream
 from .views import Averages, Glance, Scale
 
@@ -22,7 +22,8 @@ def glance(stream: Stream, channel: str | None) -> Glance:
     readings = lanes["readings"][lane][np.arange(max(count - WINDOW, 0), count) % WINDOW]
     value, turn = float(readings[-1]) if count else math.nan, float(taps["wraps_at"][lane])
     unit = Scale.of(stream.settings, names[lane], stream.events).unit
-    return Glance(names[lane], unit, value % turn if turn else value, readings)
+    learning = bool(lanes["seen"].max() < WARM_UP)
+    return Glance(names[lane], unit, value % turn if turn else value, readings, learning)
 
 
 def averages(stream: Stream) -> Averages:

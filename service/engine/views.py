@@ -92,6 +92,7 @@ class Glance:
     unit: str | None
     value: float
     readings: NDArray[np.float64]
+    learning: bool  # the stream has had too few values since its start, or since a reset
 
 
 @dataclass(frozen=True, slots=True)

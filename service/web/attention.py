@@ -40,9 +40,12 @@ class Attention:
     def is_muted(self, stream: str) -> bool:
         return any(mute["start"] <= time.time() for mute in self.mutes_of(stream))
 
-    def standing(self, stream: str, state: str) -> str:
+    def standing(self, stream: str, state: str, learning: bool) -> str:
         """An alarm that belongs to no episode is a doubt or a trifle, and so is no trouble."""
-        unlisted = "warning" if not self.is_whole else "normal"
-        return self.standings.get(stream) or {"alarm": unlisted, "watching": "normal"}.get(
-            state, state
-        )
+        if stream in self.standings:
+            return self.standings[stream]
+        if state == "silent":
+            return state
+        if state == "alarm" and not self.is_whole:
+            return "warning"
+        return "learning" if learning else "normal"

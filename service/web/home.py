@@ -86,7 +86,7 @@ class Home:
         return {
             name: {
                 "name": name,
-                "standing": self._attention.standing(name, summary.state),
+                "standing": self._attention.standing(name, summary.state, glance.learning),
                 "muted": self._attention.is_muted(name),
                 "reading": reading(glance),
             }

@@ -78,9 +78,9 @@ class Live:
         attention = Attention(self._calls, name)
         spans = as_they_stand(Spans(alerts), attention)
         began = {span.episode: span.t for span in spans}
-        state = drawn["stream"]["state"] if drawn["stream"] else "unknown"
+        state = drawn["stream"]["state"] if drawn["stream"] else "silent"
         return drawn | {
-            "standing": attention.standing(name, state),
+            "standing": attention.standing(name, state, drawn.get("learning", False)),
             "incidents": incidents(alerts),
             "more": more,
             "episodes": [one | {"t": began[one["episode"]]} for one in attention.episodes],
@@ -94,4 +94,5 @@ def _drawn(name: str, engine: Engine) -> Json:
         return {"stream": None}
     summary, trace = engine.summary(name), engine.recent(name)
     drawn = picture(summary, Points.of(trace), engine.legend(name), engine.together(name))
-    return {"stream": listing(summary), "picture": drawn, "past": past(engine.averages(name))}
+    older, learning = past(engine.averages(name)), engine.glance(name).learning
+    return {"stream": listing(summary), "picture": drawn, "past": older, "learning": learning}

@@ -32,7 +32,8 @@ function interpolate(inputs, outputs, input) {
 
 /** A live picture with the averages of its remembered past put before it. */
 function withPast(picture, past) {
-  if (!past?.t.length) return picture;
+  if (!past) return picture;
+  if (!past.t.length) return fromFirstValue(picture);
   const nothing = past.t.map(() => null);
   const before = (columns, earlier) => columns.map((column, k) => [...earlier(k), ...column]);
   return {
@@ -48,6 +49,18 @@ function withPast(picture, past) {
     low: before(picture.low, () => nothing),
     high: before(picture.high, () => nothing),
   };
+}
+
+/** Without the rows whose readings a reset has wiped. */
+function fromFirstValue(picture) {
+  const first = picture.t.findIndex((_, k) => picture.least.some((column) => column[k] !== null));
+  const cut = (column) => column.slice(Math.max(first, 0));
+  const byRow = ["index", "rows", "t", "assignment", "outlier", "evidence"];
+  return Object.fromEntries([
+    ...Object.entries(picture),
+    ...byRow.map((name) => [name, cut(picture[name])]),
+    ...["least", "low", "high"].map((name) => [name, picture[name].map(cut)]),
+  ]);
 }
 
 /**

@@ -93,6 +93,12 @@ def test_an_operator_deals_with_two_faults_on_a_phone(page, tmp_path):
         press(dialog, "Reset")
         expect(page.locator("#stream-attention")).to_be_hidden()
         assert running.ask("episodes")["total"] == 0
+        expect(page.locator("#state")).to_have_text("Learning")
+        ingest(running, minutely("line[1]/pump", 20, end=time.time() + 1200))
+        refresh(page)
+        expect(page.locator("#facts")).to_contain_text("420 readings")
+        press(page, "All")
+        assert min(painted(page, "reading")) < 0.05  # the chart starts at the reset
 
         press(page, "Reset")
         assert running.ask("forget", stream="line[1]/pump")["ok"]
