@@ -9,14 +9,14 @@ from msgspec.structs import replace
 
 from ...stream.alerts import SEVERITIES, Alert
 from ...stream.state.store import Notes
-from ..severity import ends_its_episode, episode_of
+from ..severity import ends_its_episode, episode_of, may_lead, past_limits
 
 TOPIC = "episodes"
 _NOTHING = -1
 
 
 class Episode(msgspec.Struct, gc=False):
-    """`lead` is its gravest incident's newest record.
+    """`lead` is the newest record at its worst severity, or that of a limit which is still passed.
 
     `told` is the place in SEVERITIES of its gravest record that was not muted.
     """
@@ -24,6 +24,7 @@ class Episode(msgspec.Struct, gc=False):
     lead: Alert
     told: int = _NOTHING
     acknowledged: bool = False
+    past_limit: tuple[str, ...] = ()
 
     @property
     def level(self) -> int:
@@ -81,7 +82,8 @@ class Episodes:
         elif alert.status != "retracted" and (episode or _opens(alert)):
             episode, level = episode or Episode(alert), SEVERITIES.index(alert.severity)
             episode.acknowledged &= level <= episode.level
-            if level >= episode.level:
+            episode.past_limit = past_limits(episode.past_limit, alert)
+            if level >= episode.level and may_lead(alert, episode.past_limit):
                 episode.lead = alert
             if not alert.muted:
                 episode.told = max(episode.told, level)

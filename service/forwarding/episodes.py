@@ -7,7 +7,7 @@ import msgspec
 from msgspec.structs import replace
 
 from ...stream.alerts import SEVERITIES, Alert, Severity
-from ..severity import ends_its_episode, episode_of
+from ..severity import ends_its_episode, episode_of, may_lead, past_limits, severity_reached
 from .forwarder import LONGEST_WAIT_FOR_AN_END, Wanted
 from .progress import Progress
 
@@ -33,6 +33,7 @@ class Episode(msgspec.Struct, frozen=True):
     revised: float
     end: Alert | None = None
     brief: bool = False
+    past_limit: tuple[str, ...] = ()
 
     @property
     def stream(self) -> str:
@@ -68,7 +69,7 @@ class Episodes:
             if alert.status == "retracted" or not self._wanted.admits(alert):
                 return None, None
             episode = Episode(
-                episode_of(alert), (_level(alert),), alert, alert.seq, alert.t, now, now
+                episode_of(alert), (severity_reached(alert),), alert, alert.seq, alert.t, now, now
             )
             event = "began"
         elif known.end:
@@ -76,6 +77,7 @@ class Episodes:
         else:
             episode = _revised(known, alert, now)
             event = "worsened" if episode.severity != known.severity else None
+        episode = replace(episode, past_limit=past_limits(episode.past_limit, alert))
         if ends_its_episode(alert):
             episode, event = replace(episode, end=alert, brief=known is None), "ended"
         self._save(episode)
@@ -120,21 +122,16 @@ class EpisodeDestination:
         return self._episodes
 
 
-def _level(alert: Alert) -> Severity:
-    """The record that ends an episode may be mild, but says how bad that was."""
-    worst = alert.evidence.get("episode_severity") if alert.ends_episode else None
-    return worst if worst in SEVERITIES and not alert.reaches(worst) else alert.severity
-
-
 def _revised(episode: Episode, alert: Alert, now: float) -> Episode:
     episode = replace(episode, revised=now)
     if alert.status == "retracted":
         return episode
-    if SEVERITIES.index(_level(alert)) > SEVERITIES.index(episode.severity):
-        episode = replace(episode, levels=(*episode.levels, _level(alert)))
+    if SEVERITIES.index(severity_reached(alert)) > SEVERITIES.index(episode.severity):
+        episode = replace(episode, levels=(*episode.levels, severity_reached(alert)))
     overtaken = alert.id == episode.lead.id and alert.revision < episode.lead.revision
     if ends_its_episode(alert) or overtaken:
         return episode
     if alert.id == episode.id:  # a refit places the onset better
         episode = replace(episode, began=alert.t)
-    return replace(episode, lead=alert) if alert.reaches(episode.severity) else episode
+    leads = alert.reaches(episode.severity) and may_lead(alert, episode.past_limit)
+    return replace(episode, lead=alert) if leads else episode

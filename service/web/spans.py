@@ -8,6 +8,7 @@ from msgspec import Struct
 
 from ...stream.alerts import SEVERITIES, Alert, Severity
 from ..engine.incidents.wording import duration
+from ..severity import episode_of, may_lead, past_limits, severity_reached
 
 
 class Span(Struct, kw_only=True, gc=False):
@@ -29,6 +30,7 @@ class Span(Struct, kw_only=True, gc=False):
     last_index: int = 0
     open: bool = True
     doubtful: bool = False  # its message is of an incident that awaits its verdict
+    past_limit: tuple[str, ...] = ()
     seq: int = 0
 
     @property
@@ -50,9 +52,9 @@ class Spans:
     def add(self, alerts: Iterable[Alert]) -> None:
         """Takes records in the order of the log. An episode that was a false alarm is dropped."""
         for alert in alerts:
-            key = alert.stream, alert.episode or alert.id
+            key = alert.stream, episode_of(alert)
             span = self._spans.get(key)
-            if span is None and _severity(alert) != "info":
+            if span is None and severity_reached(alert) != "info":
                 span = self._spans[key] = _begun(alert)
             if span is None:
                 continue
@@ -66,18 +68,12 @@ class Spans:
             self._spans = {(span.stream, span.episode): span for span in best}
 
 
-def _severity(alert: Alert) -> Severity:
-    """The record that ends an episode may be mild, but says how bad that was."""
-    worst = alert.evidence.get("episode_severity")
-    return worst if worst in SEVERITIES and not alert.reaches(worst) else alert.severity
-
-
 def _begun(alert: Alert) -> Span:
     return Span(
         stream=alert.stream,
-        episode=alert.episode or alert.id,
+        episode=episode_of(alert),
         id=alert.id,
-        severity=_severity(alert),
+        severity=severity_reached(alert),
         score=alert.score,
         channels=alert.channels,
         message=alert.message,
@@ -99,12 +95,13 @@ def _revise(span: Span, alert: Alert) -> None:
         return
     if alert.id == span.episode:  # a refit places the onset better
         span.t, span.index = alert.t, alert.index
+    span.past_limit = past_limits(span.past_limit, alert)
     if alert.reaches(span.severity):
         span.severity, span.score = alert.severity, max(span.score, alert.score)
-        if span.doubtful or not alert.ends_episode:
+        if may_lead(alert, span.past_limit) and (span.doubtful or not alert.ends_episode):
             span.id, span.channels, span.message = alert.id, alert.channels, alert.message
             span.doubtful = alert.status == "provisional"
         elif pause := alert.evidence.get("pause"):
             span.message = f"{alert.stream} sent nothing for {duration(pause)}."
-    if SEVERITIES.index(worst := _severity(alert)) > SEVERITIES.index(span.severity):
+    if SEVERITIES.index(worst := severity_reached(alert)) > SEVERITIES.index(span.severity):
         span.severity = worst

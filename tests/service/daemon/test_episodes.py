@@ -3,7 +3,13 @@ import time
 from msgspec.structs import replace
 
 from shiftwatch.service.daemon.episodes import Episodes
-from tests.service.forwarding.episode_records import ending, record, silence
+from tests.service.forwarding.episode_records import (
+    LIMIT_LEADS,
+    ending,
+    past_a_limit,
+    record,
+    silence,
+)
 
 
 def noting(*alerts):
@@ -41,6 +47,16 @@ def test_an_acknowledgement_is_saved_and_lasts_until_the_episode_worsens():
     assert episodes.get("pump-0").acknowledged
     episodes.note(record(2, severity="critical"))
     assert not episodes.get("pump-0").acknowledged
+
+
+def test_a_limit_leads_for_as_long_as_it_is_passed_also_across_restarts():
+    notes, leads = {}, []
+    for alert in past_a_limit():
+        episodes = Episodes({name: saved for (_, name), saved in notes.items()})
+        episodes.note(alert)
+        episodes.save(notes)
+        leads.append(episodes.get("pump-0").lead.message)
+    assert leads == LIMIT_LEADS
 
 
 def test_of_the_first_release_only_a_silence_is_an_episode():

@@ -35,6 +35,22 @@ def ending(minute, stream="pump", first=0, worst="warning", **fields):
     return record(minute, stream, first, **usual | fields)
 
 
+def past_a_limit():
+    """A critical drift that passes a limit, goes on, comes back within it, and then jumps."""
+    grave, limit = {"severity": "critical"}, {"method": "limit", "channels": ("value",)}
+    return [
+        record(0, message="drifts", **grave),
+        record(1, message="is above", evidence={"fault": "limit", "limit": 5}, **grave, **limit),
+        record(2, message="drifts further", **grave),
+        record(3, message="is within", evidence={"fault": "limit"}, severity="info", **limit),
+        record(4, message="jumps", **grave),
+    ]
+
+
+# What describes that episode after each of its records.
+LIMIT_LEADS = ["drifts", "is above", "is above", "is above", "jumps"]
+
+
 def silence(stream, **fields):
     usual = {"kind": "silence", "evidence": {}, "message": f"{stream} has sent nothing for 5 min."}
     return record(0, stream, **usual | fields)

@@ -7,7 +7,13 @@ from shiftwatch.service.forwarding.episodes import Episodes
 from shiftwatch.service.forwarding.forwarder import Filter
 from shiftwatch.service.forwarding.notifications.outbox import Notice, Outbox
 from shiftwatch.service.forwarding.progress import Place, Progress
-from tests.service.forwarding.episode_records import ending, record, silence
+from tests.service.forwarding.episode_records import (
+    LIMIT_LEADS,
+    ending,
+    past_a_limit,
+    record,
+    silence,
+)
 
 
 @pytest.fixture
@@ -57,6 +63,12 @@ UNGRADED = [silence("pump", episode=""), silence("pump", episode="", status="res
 def test_an_episode_is_news_when_it_begins_worsens_and_ends(progress, alerts, wanted, told):
     news = notices(progress, alerts, **wanted)
     assert ", ".join(f"{one.event} {one.episode.severity}" for one in news) == told
+
+
+def test_a_limit_describes_its_episode_for_as_long_as_it_is_passed(progress):
+    episodes = Episodes(progress, Filter(min_severity="warning"))
+    with progress.saving():
+        assert [episodes.note(one)[0].lead.message for one in past_a_limit()] == LIMIT_LEADS
 
 
 def test_bundles_are_few_and_keep_each_streams_news_in_order(progress):

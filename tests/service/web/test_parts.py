@@ -11,6 +11,7 @@ from shiftwatch.service.web.picture import Points, incidents, picture, sparkline
 from shiftwatch.service.web.spans import Spans
 from shiftwatch.service.web.tree import Tree
 from tests.alert_logs import GRADED
+from tests.service.forwarding.episode_records import LIMIT_LEADS, past_a_limit
 from tests.service.replay.records import alert
 
 
@@ -108,6 +109,11 @@ def test_an_episode_is_told_by_its_verdict_and_not_by_its_end():
     end = alert(5, episode="incident-5", ends_episode=True, message="is back")
     assert [one.message for one in Spans([doubt, verdict, end])] == ["rose"]
     assert [one.message for one in Spans([doubt, end])] == ["is back"]
+
+
+def test_a_limit_describes_its_span_for_as_long_as_it_is_passed():
+    records = past_a_limit()
+    assert [one.message for k in range(5) for one in Spans(records[: k + 1])] == LIMIT_LEADS
 
 
 def test_the_tree_follows_names_as_they_come_and_go():
