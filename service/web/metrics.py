@@ -26,6 +26,9 @@ _COUNTERS = (
 )
 _GAUGES = (
     ("streams", "streams", "Streams being watched."),
+    ("streams_absent", "absent", "Names and patterns of the settings that are still awaited."),
+    ("episodes", "episodes", "Open episodes at warning or above."),
+    ("mutes", "mutes", "Mutes in force or planned."),
     ("producers", "producers", "Producers whose position is remembered."),
     ("backlog_observations", "backlog", "Observations that wait for their stream's refit."),
     ("refits_pending", "refits_pending", "Refits queued or running."),

@@ -11,7 +11,7 @@ from shiftwatch.service.daemon.loop import Daemon
 from shiftwatch.service.settings import load_settings
 from shiftwatch.service.web import allowance, document, server
 from tests.daemons import COMMAND, DaemonProcess, DaemonThread, free_port, stepped, wait_until
-from tests.service.web.sites import HOSTILE, ask, fetch, ingest, site
+from tests.service.web.sites import HOSTILE, ask, fetch, ingest, minutely, site
 
 PATHS = ["/", "/metrics", "/healthz", "/page/overview", "/page/stream?name=pump"]
 PATHS += ["/page/home"]
@@ -36,6 +36,43 @@ def test_metrics_have_the_counters_and_no_stream_names(plant):
     wanted |= {"values_missing_total": 1, "messages_rejected_total": 1}
     assert {name: values[name] for name in wanted} == wanted
     assert values["alerts_total"] == len(plant.log()) > 0
+
+
+def test_metrics_count_open_episodes_mutes_and_awaited_streams(tmp_path):
+    awaited = "".join(f'[streams.tank-{k}]\nsilence_after = "1h"\n' for k in range(3))
+    with site(tmp_path, f'{awaited}[streams."oven*"]\nhigh = 5') as running:
+        ingest(running, {"stream": "oven", "value": 9})
+        assert all(running.ask("mute", stream=name, seconds=60)["ok"] for name in "ab")
+        wanted = {"shiftwatch_episodes 1.0", "shiftwatch_mutes 2.0"}
+        wanted.add("shiftwatch_streams_absent 3.0")
+        assert wait_until(lambda: wanted <= set(fetch(running.url, "/metrics").text.splitlines()))
+
+
+def test_the_page_follows_a_reload(tmp_path):
+    def scale():
+        return ask(running.url, "stream", name="oven")["picture"]["scales"][0]
+
+    with site(tmp_path, '[streams.oven]\nunit = "K"\nhigh = 500') as running:
+        ingest(running, {"stream": "oven", "value": 200})
+        assert (scale()["unit"], scale()["high"]) == ("K", 500)
+        running.toml = running.toml.replace('"K"', '"°C"').replace("500", "250")
+        running.write_settings()
+        assert running.ask("reload")["ok"]
+        assert (scale()["unit"], scale()["high"]) == ("°C", 250)
+
+
+def test_a_freezer_that_drifts_past_its_limit_is_listed_by_the_limit(tmp_path):
+    warming = minutely("freezer", 1200)
+    for row in range(900, 1200):
+        warming["value"][row] += (row - 900) ** 2 / 1500
+    with site(tmp_path, "[streams.freezer]\nhigh = 21") as running:
+        ingest(running, warming)
+        newest = [one for one in running.log() if one["severity"] == "critical"][-1]
+        [listed], [card] = running.ask("episodes")["episodes"], ask(running.url, "home")["episodes"]
+    assert newest["method"] != "limit"
+    assert (
+        "above its high limit of 21" in listed["message"] and card["message"] == listed["message"]
+    )
 
 
 @pytest.mark.skipif(not shutil.which("promtool"), reason="needs promtool: apt install prometheus")
