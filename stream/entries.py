@@ -1,5 +1,6 @@
 """What a journal or a recording holds: observations, and the controls that change detection."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +11,7 @@ from .batch import Batch
 # The key that marks a recording's line as more than an observation. No sensor's JSON has it.
 MARK = "shiftwatch"
 LEARN = "learn"  # its value in an observation message that only teaches
+_MARKED = re.compile(rf'\s*\{{\s*"{MARK}"\s*:\s*"(\w+)"'.encode())
 
 # The `detection` and `streams` tables of a settings file.
 SettingsTables = dict[str, Any]
@@ -44,6 +46,12 @@ class Reload(Struct, frozen=True, omit_defaults=True, tag_field=MARK, tag="reloa
 
 Control = Expect | Reset | Forget | Reload
 Entry = Batch | History | Control
+
+
+def mark_of(line: bytes) -> str | None:
+    """LEARN, the name of a control, or None for a plain line of a recording."""
+    found = _MARKED.match(line)
+    return found[1].decode() if found else None
 
 
 def rows_of(entry: Entry) -> Batch | None:

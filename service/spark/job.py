@@ -91,7 +91,7 @@ class Job:
 
     def _write(self, output: Output, records: DataFrame, batch: int) -> None:
         began = time.monotonic()
-        bodies: dict[str, list[str]] = {"alert": [], "rejected": [], "read": []}
+        bodies: dict[str, list[str]] = {"alert": [], "rejected": [], "read": [], "history": []}
         for record_type, body in records.collect():
             bodies[record_type].append(body)
         output.write(batch, bodies["alert"], bodies["rejected"])
@@ -104,6 +104,8 @@ class Job:
         if bodies["rejected"]:
             first = msgspec.json.decode(bodies["rejected"][0])["reason"]
             log.warning("records set aside", folder=str(self.output / REJECTED), first=first)
+        if history := sum(map(int, bodies["history"])):
+            log.warning("history is watched like other rows, and may raise alerts", lines=history)
         if any(counts.values()):
             log.info(
                 "micro-batch", batch=batch, **counts, seconds=round(time.monotonic() - began, 2)

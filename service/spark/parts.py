@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...stream.batch import Batch
+from ...stream.entries import LEARN, MARK, mark_of
 from ...stream.files import FileError, ReadOptions, read_batches
 from ...stream.files.names import tidy
 from ...stream.messages import decode
@@ -95,11 +96,15 @@ def _read_json_lines(part: FilePart) -> Iterator[Batch | Record]:
             frames = list(filterfalse(bytes.isspace, lines))
             batch, rejected = decode(frames, _no_time, [stream] * len(frames))
             yield batch
+            if history := _history_among(frames):
+                yield Record("history", str(history))
             if listed := rejected[: max(0, MOST_REJECTIONS - bad)]:
                 starts = accumulate(map(len, lines), initial=offset)
                 offsets = list(compress(starts, (not line.isspace() for line in lines)))
                 for frame, reason in listed:
                     line = frames[frame].rstrip(b"\r\n")
+                    if (mark := mark_of(line)) not in (None, LEARN):
+                        reason = f"the control {mark!a} is not applied: only replay and send do so"
                     yield rejection(reason, file=part.name, offset=offsets[frame], record=line)
             offset, bad = offset + sum(map(len, lines)), bad + len(rejected)
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
@@ -107,6 +112,12 @@ def _read_json_lines(part: FilePart) -> Iterator[Batch | Record]:
     if bad > MOST_REJECTIONS:
         reason = f"{bad - MOST_REJECTIONS:,} more bad lines before this offset are not listed"
         yield rejection(reason, file=part.name, offset=offset)
+
+
+def _history_among(lines: list[bytes]) -> int:
+    if MARK.encode() not in b"".join(lines):  # far quicker than a look at each
+        return 0
+    return sum(mark_of(line) == LEARN for line in lines)
 
 
 def _lines(part: FilePart) -> Iterator[list[bytes]]:

@@ -11,9 +11,12 @@ _LONGEST_EXCERPT = 1000  # bytes; the whole of a bad record stays in the file th
 
 
 class Record(NamedTuple):
-    """`body` is the JSON of an alert, of a rejection, or of a number of observations read."""
+    """`body` is the JSON of an alert, of a rejection, or of a count.
 
-    type: Literal["alert", "rejected", "read"]
+    "read" counts observations, and "history" the lines that a daemon would only learn from.
+    """
+
+    type: Literal["alert", "rejected", "read", "history"]
     body: str
 
 

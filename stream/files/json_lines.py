@@ -1,6 +1,5 @@
 """Files with an observation message or a control on each line, read without any guessing."""
 
-import re
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import groupby, islice
@@ -9,7 +8,7 @@ import msgspec
 
 from ..batch import Batch
 from ..clocks import Stamp, stamp_untimed, unstamped
-from ..entries import LEARN, MARK, Control, Entry, History
+from ..entries import LEARN, MARK, Control, Entry, History, mark_of
 from ..messages import decode, explain, parse_lenient_json
 from .errors import FileError
 from .json_records import records
@@ -19,14 +18,13 @@ from .times import TOO_MANY_SECONDS
 
 _JUDGED_LINES = 200
 _MESSAGE_KEYS = {"stream", "t", "value", "values", "event"}
-_MARKED = re.compile(rf'\s*\{{\s*"{MARK}"\s*:\s*"(\w+)"'.encode())
 
 
 def holds_messages(text: Text) -> bool:
     """Whether the first lines say all that there is to say, in the daemon's own form."""
     lines = (line for _, piece in text.pieces(peek=True) for line in piece.split("\n"))
     frames = [line.encode() for line in islice(filter(str.strip, lines), _JUDGED_LINES)]
-    if any(map(_mark, frames)):
+    if any(map(mark_of, frames)):
         return True
     if decode(frames, unstamped, ["any"] * len(frames)).rejected:
         return False
@@ -39,7 +37,7 @@ def read_messages(text: Text, name: str, stamp: Stamp, loose: LooseJson) -> Iter
     """Messages that name no stream belong to `name`."""
     for first, piece in text.pieces(peek=False):
         all_lines = piece.encode().split(b"\n")
-        for mark, run in groupby(all_lines, _mark) if MARK in piece else [(None, all_lines)]:
+        for mark, run in groupby(all_lines, mark_of) if MARK in piece else [(None, all_lines)]:
             lines = list(run)
             if mark not in (None, LEARN):
                 yield from (_control(line, number) for number, line in enumerate(lines, first))
@@ -47,11 +45,6 @@ def read_messages(text: Text, name: str, stamp: Stamp, loose: LooseJson) -> Iter
                 stamp_untimed(batch, stamp)
                 yield History(batch) if mark else batch
             first += len(lines)
-
-
-def _mark(line: bytes) -> str | None:
-    found = _MARKED.match(line)
-    return found[1].decode() if found else None
 
 
 def _control(line: bytes, number: int) -> Control:

@@ -12,11 +12,11 @@ from shiftwatch.service.spark.records import from_pieces
 
 
 class FolderReader:
-    """`values` and `rejections` gather what every micro-batch so far has held."""
+    """`values`, `rejections` and `history` gather what every micro-batch so far has held."""
 
     def __init__(self, folder):
         self.folder, self.position = folder, planning.Position()
-        self.values, self.rejections = {}, []
+        self.values, self.rejections, self.history = {}, [], 0
 
     def plan(self, most_bytes=math.inf, *, final=False):
         end = planning.advance(self.folder, self.position, most_bytes, final=final)
@@ -30,6 +30,7 @@ class FolderReader:
                 streams.setdefault(piece.stream, []).insert(0, piece)
         records = from_pieces(streams.pop(NO_STREAM, []))
         self.rejections += [json.loads(r.body) for r in records if r.type == "rejected"]
+        self.history += sum(int(r.body) for r in records if r.type == "history")
         for stream, pieces in streams.items():
             self.values.setdefault(stream, []).extend(join(pieces).values.tolist())
         self.position = end

@@ -86,7 +86,8 @@ def test_subscribers_get_the_daemons_alerts_through_a_killed_executor_and_a_rest
             publisher.flush()
             assert gateway.ask("sync")["ok"]
 
-        append(gateway.input / "part-9.jsonl", [{"stream": "hushed", "t": 0, "value": 1}, "bad"])
+        history = {"shiftwatch": "learn", "stream": "hushed", "t": 0, "value": 1}
+        append(gateway.input / "part-9.jsonl", [history, "bad"])
         feed(0, "part-9.jsonl")
         with JobProcess(tmp_path, CLUSTER, *options) as job:
             wait_until(lambda: job.observations() > 4800, PATIENCE)
@@ -97,6 +98,7 @@ def test_subscribers_get_the_daemons_alerts_through_a_killed_executor_and_a_rest
             wait_until(lambda: job.observations() > 9600, PATIENCE)
             wait_until(lambda: "hushed" in by_stream(written_alerts(job.output)), PATIENCE)
             assert "Lost executor" in job.stderr()
+            assert "history is watched like other rows" in job.stderr()
             feed(2, "part-10.jsonl")
             unread = (segment := max(job.input.rglob("*.segment"))).read_bytes()
             wait_until(lambda: job.observations() > 14_400, PATIENCE)

@@ -8,6 +8,8 @@ import pytest
 from shiftwatch.service.spark import parts, planning, segments
 from shiftwatch.service.spark.errors import JobError
 from shiftwatch.stream.batch import Batch
+from shiftwatch.stream.entries import History, Reload, Reset
+from shiftwatch.stream.files.writing import write_jsonl
 from tests.service.spark.folders import FolderReader
 
 
@@ -100,6 +102,17 @@ def test_bad_lines_are_set_aside_with_their_place_and_the_rest_go_through(reader
         ("log.jsonl", content.index(b'{"stream": "a"}'), '{"stream": "a"}'),
     ]
     assert 'exactly one of "value"' in reader.reasons[1]
+
+
+def test_a_recordings_history_is_counted_and_its_controls_are_set_aside_by_name(reader):
+    history, live = History(Batch.of("a", [0, 1], [1, 2])), Batch.of("a", [2], [3])
+    with (reader.folder / "recorded.jsonl").open("wb") as file:
+        write_jsonl([Reload({}), history, Reset("a"), live], file)
+    assert (reader.read(), reader.history) == ({"a": [1, 2, 3]}, 1)
+    assert [reason.split(":")[0] for reason in reader.reasons] == [
+        "the control 'reload' is not applied",
+        "the control 'reset' is not applied",
+    ]
 
 
 def test_a_flood_of_bad_lines_is_counted_past_a_limit(reader):
