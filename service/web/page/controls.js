@@ -29,7 +29,8 @@ class Controls {
     const expected = () =>
       this.#ask("Was this expected?", stream, "Yes, it was expected", {
         effect:
-          "The episode ends, and the same thing on this stream will not raise a warning again.",
+          "The episode ends, and the same thing on this stream will not raise a warning again. " +
+          "A limit is told again only if the readings come back and pass it anew.",
         request: () => ({ op: "acknowledge", episode, expected: true }),
       });
     return this.#ifAllowed(

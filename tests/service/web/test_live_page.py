@@ -51,6 +51,18 @@ def test_a_change_appears_by_itself_and_a_hostile_name_stays_text(page, tmp_path
     expect(page.locator("#trouble")).to_contain_text("not answering")
 
 
+def test_values_stay_in_line_when_an_episode_loses_a_button(page, tmp_path):
+    page.set_viewport_size({"width": 1200, "height": 800})
+    with site(tmp_path, FREEZER, http_controls=True) as running:
+        ingest(running, *({"stream": f"cold/{name}", "value": 30} for name in "ab"))
+        page.goto(running.url)
+        cards = page.locator("#episodes li")
+        press(cards.first, "Acknowledge")
+        expect(cards.last).to_contain_text("Acknowledged")
+        first, last = (card.locator(".value").bounding_box()["x"] for card in cards.all())
+        assert first == last
+
+
 def test_an_operator_deals_with_two_faults_on_a_phone(page, tmp_path):
     page.set_viewport_size({"width": 360, "height": 740})
     with site(tmp_path, FREEZER, http_controls=True) as running:
@@ -82,6 +94,7 @@ def test_an_operator_deals_with_two_faults_on_a_phone(page, tmp_path):
         expect(page.locator("#headline")).to_have_text("1 episode needs attention")
 
         press(cards.last, "Expected")
+        expect(dialog).to_contain_text("A limit is told again only if the readings come back")
         press(dialog, "Cancel")
         assert running.ask("episodes")["total"] == 2
         press(cards.last, "Expected")
