@@ -10,6 +10,7 @@ import typer
 
 from ...stream.batch import Batch
 from ...stream.entries import Entry, rows_of
+from ..text import counted
 from ._client import StreamOption
 from ._printing import writing_to
 from ._shared import ConfigOption, fail, note
@@ -64,7 +65,7 @@ def record(
             output.flush()
     except StateError as error:
         fail(error)
-    note(f"recorded {count:,} observations")
+    note(f"recorded {counted(count, 'observation')}")
 
 
 def _rows_alone(entries: Iterable[Entry], *, warn: bool = False) -> Iterator[Batch]:

@@ -61,6 +61,8 @@ def test_what_is_sent_is_listed_heard_recorded_and_replayed_alike(tmp_path):
             assert again[: len(live)] == live
         part = run(record, "--state", daemon.state, "--from", 10, "--to", "1970-01-01T00:00:12Z")
         assert objects(part.stdout)[0]["t"] == [10, 11]
+        one = run(record, "--state", daemon.state, "--from", 10, "--to", 11)
+        assert one.stderr == "recorded 1 observation\n"
 
 
 def test_send_says_how_far_it_got_when_a_later_file_is_bad(tmp_path):
