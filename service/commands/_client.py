@@ -32,6 +32,7 @@ TimeoutOption = Annotated[
 StreamOption = Annotated[
     str, typer.Option(metavar="GLOB", help="Only the streams whose names match.")
 ]
+NameArgument = Annotated[str, typer.Argument(metavar="NAME", help="One stream, by its whole name.")]
 
 
 @contextmanager

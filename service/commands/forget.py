@@ -1,15 +1,11 @@
-from typing import Annotated
-
-import typer
-
 from ...stream import protocol
-from ._client import ControlOption, KeyOption, TimeoutOption, ask_for_change
+from ._client import ControlOption, KeyOption, NameArgument, TimeoutOption, ask_for_change
 from ._printing import print_reply
 from ._shared import Format, FormatOption
 
 
 def forget(
-    stream: Annotated[str, typer.Argument(metavar="NAME", help="One stream, by its whole name.")],
+    stream: NameArgument,
     format: FormatOption = Format.TEXT,
     control: ControlOption = protocol.CONTROL,
     key: KeyOption = None,

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from ...stream.alerts import Alert
-from ..severity import gravity
+from ..severity import episode_of, gravity
 
 
 def worst_first(alerts: Iterable[Alert]) -> list[Alert]:
@@ -14,7 +14,7 @@ def worst_first(alerts: Iterable[Alert]) -> list[Alert]:
     troubles: defaultdict[str, list[Alert]] = defaultdict(list)
     for alert in alerts:
         # An incident may join an episode only in a later revision.
-        troubles[last[alert.stream, alert.id].episode or alert.id].append(alert)
+        troubles[episode_of(last[alert.stream, alert.id])].append(alert)
     ranked = sorted(
         troubles.values(),
         key=lambda records: max(gravity(last[one.stream, one.id]) for one in records),

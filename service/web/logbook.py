@@ -4,6 +4,7 @@ from functools import lru_cache
 
 from ...stream.alerts import Alert, Severity
 from ...stream.state.reader import StateReader
+from ..severity import episode_of
 from .picture import Json, incident
 from .spans import Spans
 
@@ -62,7 +63,7 @@ class Logbook:
         limit = _STEP
         while True:
             alerts = self._reader.latest_alerts(stream, limit := 8 * limit)
-            episodes = {one.episode or one.id for one in alerts if one.id == incident_id}
+            episodes = {episode_of(one) for one in alerts if one.id == incident_id}
             whole = any(one.id in episodes and one.revision == 1 for one in alerts)
             if whole or len(alerts) < limit:
-                return [one for one in alerts if (one.episode or one.id) in episodes]
+                return [one for one in alerts if episode_of(one) in episodes]
