@@ -10,6 +10,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
 README = (ROOT / "README.md").read_text()
+PAGES = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
 COMMANDS = {line.split()[1]: line for line in re.findall(r"^\$ (shiftwatch .*)", README, re.M)}
 
 
@@ -51,12 +52,27 @@ def test_following_the_readme_leads_to_alerts(tmp_path):
         assert output([sys.executable, "-c", program], tmp_path).startswith("boiler ")
 
 
+def anchors(page):
+    """As GitHub makes them from the headings."""
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.M)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
+def test_every_link_to_a_section_finds_its_heading():
+    links = [
+        (page.parent / (target or page.name), section)
+        for page in PAGES
+        for target, section in re.findall(r"\]\(([^)#:]*)#([^)]+)\)", page.read_text())
+    ]
+    assert links
+    assert [(page.name, section) for page, section in links if section not in anchors(page)] == []
+
+
 def test_every_link_in_the_manual_leads_somewhere():
-    pages = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
     linked = {
         (page.parent / target).resolve()
-        for page in pages
+        for page in PAGES
         for target in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text())
     }
     assert [path for path in linked if not path.exists()] == []
-    assert linked >= {page.resolve() for page in pages[1:]}
+    assert linked >= {page.resolve() for page in PAGES[1:]}
