@@ -31,12 +31,9 @@ pytestmark = [
 CLUSTER = "local-cluster[2,1,1024]"
 PATIENCE = 240
 # The feeds below pause for as long as Spark takes, which would rightly count as silence.
-SETTINGS = """
-[detection]
-silence_after = "never"
-[streams.hushed]
-silence_after = 1
-"""
+NO_SILENCE = '[detection]\nsilence_after = "never"\n'
+# Not for the daemon beside the job, which is never sent this stream and would report it absent.
+SETTINGS = NO_SILENCE + "[streams.hushed]\nsilence_after = 1\n"
 
 
 @pytest.fixture(autouse=True, scope="module")
@@ -117,7 +114,7 @@ def test_subscribers_get_the_daemons_alerts_through_a_killed_executor_and_a_rest
         heard = [json.loads(msgspec.json.encode(subscriber.receive(30))) for _ in written]
         assert heard == written == gateway.log()
 
-    with DaemonThread(tmp_path / "daemon", toml=SETTINGS) as daemon:
+    with DaemonThread(tmp_path / "daemon", toml=NO_SILENCE) as daemon:
         for seq, (live, files) in enumerate(zip(sent, recorded, strict=True), 1):
             assert daemon.ask("ingest", producer="p", seq=seq, data=live + files)["ok"]
         expected = by_stream(daemon.log())
