@@ -104,7 +104,7 @@ def _read_json_lines(part: FilePart) -> Iterator[Batch | Record]:
                 for frame, reason in listed:
                     line = frames[frame].rstrip(b"\r\n")
                     if (mark := mark_of(line)) not in (None, LEARN):
-                        reason = f"the control {mark!a} is not applied: only replay and send do so"
+                        reason = f"the control {mark!a} is not applied: the job takes only rows"
                     yield rejection(reason, file=part.name, offset=offsets[frame], record=line)
             offset, bad = offset + sum(map(len, lines)), bad + len(rejected)
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
