@@ -113,7 +113,8 @@ def observe(lane: Record, monitor: Record) -> None:
             statistic.restart(lane.statistic, 0)
         elif lane.seen >= WARM_UP:
             # Ranks cannot tell a large move from a huge one, which needs no more evidence.
-            lane.evidence = evidence + own.startled * smaller(monitor.certainty, STARTLING)
+            startled = own.startled and not own.rough
+            lane.evidence = evidence + startled * smaller(monitor.certainty, STARTLING)
         lane.scored = True
         own.passed = own.passed if lane.seen >= WARM_UP else NONE
     lane.habits.trial_rows -= lane.habits.trial_rows > 0

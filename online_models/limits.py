@@ -57,7 +57,7 @@ def set_limits(ranges: Record, monitor: Record, height: float, floor: float, dou
     # A lane that keeps to one side of its anchor is on a trend, and has covered only that distance.
     either_way = larger(2.0 * math.sqrt(above) * math.sqrt(below), leap.typical)
     ranges.span = SPAN_IN_DEVIATIONS * either_way + abs(above - below)
-    ranges.extent = ranges.span + height
+    ranges.extent, ranges.strictness = ranges.span + height, monitor.strictness
     least = larger(floor, MATTERS * (ranges.span + HABIT_SHARE * height))
     least = ranges.least = larger(least, monitor.min_change * SD_PER_SIZE * either_way)
     ranges.leash = larger(ranges.extent / 2.0, floor) if monitor.min_change else math.inf
@@ -129,4 +129,4 @@ def allow_for_noise(ranges: Record, deviation: float) -> None:
         rows = BRANCHING ** (k - SHIFT + 1) if k >= SHIFT else RECENT // 2 if k == NOISE else 1
         ranges.gauges[k].limit = larger(ranges.gauges[k].limit, ROUGH * deviation / math.sqrt(rows))
     reach = ranges.gauges[REACH]
-    reach.limit = larger(reach.limit, smaller(ROUGH * deviation, TAME * reach.record))
+    reach.limit = larger(reach.limit, ROUGH * deviation)

@@ -29,8 +29,8 @@ RECENT = 16
 COOLING, BURST = 64, 4
 # After a change has been confirmed, a rung's next few means need only be this many typical shifts.
 PRIMED_SHIFTS, PRIMED_MEANS = 5.2, 4
-# On the first few rungs, a shift is startling from so many times its record and its typical size.
-SHORT_RUNGS, RECORD, RECORD_SHIFTS = 3, 1.0, 4.5
+# On the first few rungs, a shift is startling beyond its record and so many typical ones.
+SHORT_RUNGS, RECORD_SHIFTS = 3, 4.5
 # Readings within this many of the lane's usual steps are nearly equal.
 STILL_STEPS = 1.3
 
@@ -58,12 +58,14 @@ RANGES = layout(
     ("least", "f8"),  # a smaller move does not matter
     ("unlikely", "f8"),  # a larger error is no chance, though it may not matter
     ("leash", "f8"),  # a move that goes further from the anchor is not followed, even if untold
+    ("strictness", "f8"),
     ("span", "f8"),
     ("extent", "f8"),  # the span with the lane's habits
     ("quantum", "f8"),  # the least that the readings have moved
     ("previous", "f8", 2),
     ("noise", "f8"),
     ("noise_rows", "i8"),
+    ("last_error", "f8"),
     ("last", "f8"),
     ("step", "f8"),  # the usual one from a reading to the next
     ("run", "i8"),  # of equal readings
@@ -145,7 +147,9 @@ def watch(ranges: Record, reading: float, value: float, error: float) -> None:
     _read(ranges, ABOVE, larger(away, 0.0), COOLING)
     _read(ranges, BELOW, larger(-away, 0.0), COOLING)
 
-    ranges.noise += smaller(abs(error), gauges[LEAP].limit) / RECENT
+    # Errors that all lie to one side are a move of the level, so noise is how they differ.
+    scatter, ranges.last_error = abs(error - ranges.last_error) / math.sqrt(2.0), error
+    ranges.noise += smaller(scatter, gauges[LEAP].limit) / RECENT
     ranges.noise_rows += 1
     if ranges.noise_rows == RECENT:
         # A spike or a step is no noise, so while one is looked into this gauge only keeps warm.
@@ -192,7 +196,8 @@ def _climb(ranges: Record, mean: float) -> None:
             ranges.startled |= (
                 k < SHORT_RUNGS
                 and shift
-                > larger(RECORD * larger(one.record, one.peak), RECORD_SHIFTS * one.typical)
+                > ranges.strictness
+                * larger(larger(one.record, one.peak), RECORD_SHIFTS * one.typical)
                 and one.count > RECENT
                 and not one.heat
             )

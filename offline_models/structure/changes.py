@@ -14,7 +14,7 @@ from .shifts import TELLING_ROWS, Finding, Noise, Shift, find_shift, rule
 # A segment has at least this many rows, and the first one more, to show what changed.
 SHORTEST, FIRST_SHORTEST = 3, 6
 # A jump between running medians is proposed from this many times the nearby differences.
-JUMP, NEARBY = 6.0, 9
+JUMP, NEARBY = 6.0, 3
 MOST_PLACES = 24
 # From this autocorrelation on, a series is searched through its differences.
 SMOOTH = 0.8

@@ -37,7 +37,7 @@ def find_relations(table: Floats, most: int, taken: set[int]) -> list[Relation]:
         if proposal.unexplained > UNEXPLAINED or len(found) == most:
             break
         # While there is too little room for all, it goes to channels that no relation has yet.
-        if len(free) > 2 * most and any(target in other.channels for other in found):
+        if len(spreads) > most + 1 and any(target in other.channels for other in found):
             continue
         relation = _explain(correlation, target, free)
         channels = list(relation.channels)

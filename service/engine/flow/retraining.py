@@ -12,7 +12,7 @@ from ....online_models.known_regimes import Arrival
 from ....online_models.lane import OPENING, WINDOW
 from ....online_models.monitor import LARGEST
 from ....online_models.statistic import LEVEL
-from ..incidents.episodes import is_rough, level_now
+from ..incidents.episodes import is_rough, level_now, move_anchor
 from ..refits.job import Baseline, ClockChange, CycleLesson, SwitchingLesson, Verdict
 from ..refits.lessons import is_daily
 from ..state.stream import Stream
@@ -35,18 +35,21 @@ def take_baselines(stream: Stream, closed: list[Incident], verdict: Verdict) -> 
     troubled = loud | {lane for episode in stream.troubles.episodes for lane in episode.homes}
     if verdict.baselines:
         known_regimes.leave(monitors[0], lanes)
+    moves = [(found, one) for found in verdict.changes for one in found.moves]
+    for change, move in moves:
+        cuts = stream.troubles.cuts.setdefault(move.lane, [int(lanes[move.lane].origin)])
+        cuts.append(change.index)
     for baseline in verdict.baselines:
         _rebase(stream, baseline)
-    for change, move in [(found, one) for found in verdict.changes for one in found.moves]:
+    for change, move in moves:
         one = lanes[move.lane]
         own = one.ranges
         if move.aspect == "spread":
             continue
         if move.lane in loud or (move.lane in troubled and abs(move.moved) > own.span):
             level = own.anchor + move.moved if move.aspect == "level" else move.level
-            ranges.move_anchor(
-                own, one.predictor.level if one.habits.switching else level, change.index
-            )
+            level = one.predictor.level if one.habits.switching else level
+            move_anchor(stream, move.lane, level, change.index)
         elif one.statistic.families[LEVEL].inflation <= 1.0:
             own.rungs["primed"] = ranges.PRIMED_MEANS
     rebased = {baseline.lane for baseline in verdict.baselines}
@@ -88,7 +91,10 @@ def follow_episodes(stream: Stream) -> None:
             ranges.move_anchor(own, level_now(stream, lane, OPENING), stream.count)
     rough = {lane for lane, _ in homes if is_rough(lanes[lane])}
     for lane in rough.union(np.flatnonzero(lanes["ranges"]["rough"]).tolist()):
-        lanes[lane].ranges.rough = lane in rough
+        own = lanes[lane].ranges
+        own.rough = lane in rough
+        if not own.rough:  # the means on its ladder still hold the noise that is over
+            ranges.move_anchor(own, own.anchor, stream.count)
         alarms.set_limits(monitors, lanes, lane)
     stopped = {lane for lane, home in homes if "cycle" in home.faults}
     for lane in stopped.symmetric_difference(np.flatnonzero(lanes["habits"]["paused"]).tolist()):
@@ -107,6 +113,7 @@ def tighten(stream: Stream) -> None:
         QUIETER * lanes["ranges"]["gauges"]["value"][:, ranges.NOISE]
         < lanes["ranges"]["gauges"]["typical"][:, ranges.LEAP]
     )
+    calm &= lanes["repeating"] < 0.5  # between its rare moves, such a lane is always quiet
     settled = (stream.count - lanes["origin"] >= WINDOW // 2) & ~lanes["accused"]
     halted = {lane for incident in stream.troubles.lasting for lane in incident.lanes}
     for lane in set(np.flatnonzero(calm & lately & settled).tolist()) - halted:
@@ -130,7 +137,7 @@ def _rebase(stream: Stream, baseline: Baseline) -> None:
     lanes = stream.state.lanes
     one, own = lanes[baseline.lane], lanes[baseline.lane].habits
     one.origin, moved = baseline.origin, float(baseline.values.mean() - one.predictor.level)
-    if own.switching and abs(moved) < np.ptp(own.states["offset"]) / 2:
+    if baseline.state is not None and abs(moved) < np.ptp(own.states["offset"]) / 2:
         state = own.states[baseline.state]
         state.offset, state.count = state.offset + moved, len(baseline.values)
         alarms.acquit(lanes, baseline.lane, 0)

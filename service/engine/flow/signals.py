@@ -42,6 +42,7 @@ def conclude(stream: Stream, trigger: Trigger, verdict: Verdict) -> list[Alert]:
     if trigger == "schedule":
         retraining.tighten(stream)
         troubles.surveyed = troubles.next_survey = stream.count
+        troubles.cuts = {}
     if verdict.changes or verdict.lessons:
         troubles.changed = stream.count
     if trigger == "schedule" or troubles.changed == stream.count:

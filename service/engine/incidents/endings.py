@@ -4,14 +4,14 @@ import numpy as np
 from msgspec.structs import replace
 
 from ....offline_models.structure.dependence import middle
-from ....online_models import past, ranges
+from ....online_models import past
 from ....online_models.ranges import DAY, LEAP
 from ....stream.alerts import Alert
 from ..refits import moves
 from ..state.stream import Stream
 from ..state.troubles import Episode, Home
 from . import records, wording
-from .episodes import BACK, ONSET, STANDSTILLS, UNFOLDING, is_rough, level_now
+from .episodes import BACK, ONSET, STANDSTILLS, UNFOLDING, is_rough, level_now, move_anchor
 
 # A new state is the normal one once it has lasted a day and this many rows.
 SETTLING_ROWS = 1024
@@ -43,10 +43,10 @@ def review(stream: Stream, alerts: list[Alert]) -> list[int]:
             _is_back(stream, *pair, calm) for pair in episode.homes.items()
         ):
             for lane, home in episode.homes.items():
-                if home.away and "limit" not in home.faults:
-                    ranges.move_anchor(stream.state.lanes[lane].ranges, home.anchor, stream.count)
+                if home.away:
+                    move_anchor(stream, lane, home.anchor, max(home.jumped, home.onset))
             end(stream, episode, alerts, "is back to normal", recovery=True)
-        elif calm >= SETTLING_ROWS and (t - episode.latest_t >= DAY or t <= episode.latest_t):
+        elif calm >= SETTLING_ROWS and not 0 < t - episode.latest_t < _settling_time(episode):
             relearn += outdated(stream, episode)
             end(stream, episode, alerts, "has kept to its new state, which now counts as normal")
     return relearn
@@ -102,6 +102,11 @@ def next_review(stream: Stream) -> int | None:
     """Ever more seldom, as an episode lasts."""
     pauses = (max((stream.count - e.latest) // 8, moves.NEARBY) for e in stream.troubles.episodes)
     return stream.count + min(pauses) if stream.troubles.episodes else None
+
+
+def _settling_time(episode: Episode) -> float:
+    """A cycle may have stopped only for a weekend, so it is not given up within a week."""
+    return 7 * DAY if any("cycle" in home.faults for home in episode.homes.values()) else DAY
 
 
 def _notice_stopped_cycle(stream: Stream, episode: Episode, lane: int) -> list[Alert]:

@@ -5,10 +5,12 @@ import numpy as np
 from ....offline_models.structure.dependence import middle
 from ....online_models import past, ranges
 from ....online_models.compiled import Record
+from ....online_models.limits import SPAN_IN_DEVIATIONS
 from ....online_models.ranges import DAY, LEAP, STUCK
 from ....stream.alerts import SEVERITIES, Severity
 from ..refits import moves
 from ..refits.job import Move
+from ..refits.search import TOGETHER
 from ..state.stream import Stream
 from ..state.troubles import Episode, Fault, Home, Incident
 from . import tolerance, wording
@@ -20,6 +22,8 @@ ONSET, UNFOLDING = 32, 128
 MUCH_WORSE = 4.0
 # What is beyond all that a gauge remembers is critical, if it is this many times its limit too.
 CLEARLY = 1.3
+# After so many alarms a trouble comes and goes, and more of it is told only with its verdict.
+COMINGS = 3
 # A lane is back once it is within this share of how far it went, and this many times its old noise.
 BACK, AS_QUIET = 0.35, 1.5
 # A day or a week is learned once it has been seen twice, which is within this many.
@@ -72,7 +76,13 @@ def grade(
     furthest = gauge == LEAP and reach.value > reach.limit
     unprecedented = furthest or (gauge < STUCK and own.value > max(own.record, CLEARLY * own.limit))
     later = incident.index - home.onset > UNFOLDING or not home.away
-    news |= furthest and later and len(episode.homes) == 1 and incident.severity == "info"
+    news |= (
+        furthest
+        and later
+        and untold
+        and [*episode.homes] == [lane]
+        and lane < len(stream.lane_names)
+    )
     past_limit = lane in troubles.passed and gauge < STUCK  # its level can do nothing worse
     if past_limit or (untold and tolerance.allows(stream, lane, gauge, fault, level, moved)):
         news = worse = False
@@ -117,9 +127,31 @@ def is_told(stream: Stream, incident: Incident) -> bool:
     return any(e.id == incident.episode and e.severity != "info" for e in stream.troubles.episodes)
 
 
+def is_more_of_the_same(stream: Stream, incident: Incident) -> bool:
+    """Whether it is one more alarm, and no news, of a trouble that keeps coming and going."""
+    own = (e for e in stream.troubles.episodes if e.id == incident.episode)
+    untold = incident.severity == "info" and not incident.revision
+    comings = any(episode.alarms > COMINGS for episode in own)
+    return (untold and comings) or is_known_broken(stream, incident)
+
+
+def is_known_broken(stream: Stream, incident: Incident) -> bool:
+    """Whether it is only of a relation that has been told to be broken, and so wanders."""
+    lane = min(incident.lanes)
+    untold = incident.severity == "info" and not incident.revision
+    return untold and lane >= len(stream.lane_names) and bool(around(stream, lane))
+
+
 def around(stream: Stream, lane: int) -> str:
     """The open episode that a lane is in, if any."""
     return next((episode.id for episode in stream.troubles.episodes if lane in episode.homes), "")
+
+
+def first_sight(stream: Stream, lane: int, row: int) -> Incident | None:
+    """The warning of a spike at this row, which has proved to be the start of a change."""
+    leads = (episode.lead for episode in stream.troubles.episodes if episode.lead.fault == "spike")
+    closed = (lead for lead in leads if lead.status == "confirmed" and lane in lead.lanes)
+    return next((lead for lead in closed if abs(lead.index - row) <= TOGETHER), None)
 
 
 def drift_of(stream: Stream, lane: int) -> Incident | None:
@@ -159,7 +191,11 @@ def note_verdict(stream: Stream, incident: Incident) -> None:
         if incident.fault == "drift" and (home := episode.homes.get(incident.lanes[0])):
             home.drift = incident
         lasting = episode.lead.fault == "spike" != incident.fault
-        astray = incident.returning and incident.fault in ("spike", "noisier")
+        astray = (
+            incident.lanes[0] < len(stream.lane_names)
+            and incident.returning
+            and incident.fault in ("spike", "noisier")
+        )
         if episode.id == incident.episode and episode.severity != "info" and (lasting or astray):
             episode.lead, incident.severity = incident, _worst(incident.severity, "warning")
 
@@ -169,6 +205,17 @@ def level_now(stream: Stream, lane: int, rows: int) -> float:
     first = stream.count - max(rows, 3)
     values = past.covering(monitors[0], lanes, lane, first).since(first).values
     return middle(values) if len(values) else float(lanes[lane].predictor.level)
+
+
+def move_anchor(stream: Stream, lane: int, level: float, row: int) -> None:
+    """Towards `level`, but no further from where the lane now is than it wanders by itself."""
+    one = stream.state.lanes[lane]
+    own = one.ranges
+    if not one.habits.switching:
+        now = level_now(stream, lane, min(moves.NEARBY, max(stream.count - row, 1)))
+        wander = max(own.span - SPAN_IN_DEVIATIONS * own.gauges[LEAP].typical, 0.0) / 2
+        level = min(max(level, now - wander), now + wander)
+    ranges.move_anchor(own, level, row)
 
 
 def _worst(*severities: Severity) -> Severity:
@@ -230,11 +277,14 @@ def _is_news(
     ):
         incident.returning = incident.index - episode.latest > UNFOLDING or incident.returning
         return False
+    if lane >= len(stream.lane_names):  # relations break, and go on wandering, in any trouble
+        return False
+    together = abs(incident.index - (home.onset if home else episode.lead.index)) <= ONSET
     if gauge < STUCK and excess(one, gauge) >= MUCH_WORSE * episode.excess:
-        return True
+        return gauge == LEAP or not together
     if home and gauge == LEAP and abs(level - home.level) > MUCH_WORSE * home.furthest > 0:
         return len(episode.homes) == 1
-    if abs(incident.index - (home.onset if home else episode.lead.index)) <= ONSET:
+    if together:
         return False
     if fault in STANDSTILLS:
         if home and fault in home.faults and incident.index - episode.latest <= UNFOLDING:
@@ -252,7 +302,9 @@ def _is_news(
     unfolding = incident.index - episode.latest <= UNFOLDING
     if unfolding and len(episode.homes) > 1:
         return False
-    if fault == "drift" and (level - home.level) * home.away > 0:
+    if (fault == "drift" or (home.drift and gauge != LEAP)) and (
+        level - home.level
+    ) * home.away > 0:
         return abs(level - home.level) >= MUCH_WORSE * home.told
     return not unfolding or (gauge == LEAP and episode.alarms == 1 and bool(home.away))
 

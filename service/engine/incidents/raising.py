@@ -46,7 +46,8 @@ def sound(stream: Stream) -> list[Alert]:
             if incident.kind == "outlier" and stream.count - incident.index <= 2 * RUN:
                 incident.kind, incident.method = "change", "assignment"
     for incident in stream.troubles.open:
-        if _gist(incident) != before.get(incident.id) and _describe(stream, incident):
+        changed = _gist(incident) != before.get(incident.id) and _describe(stream, incident)
+        if changed and not episodes.is_more_of_the_same(stream, incident):
             alert = records.publish(stream, incident)
             if incident.kind == "outlier":  # each of a burst has its record
                 alert = replace(alert, index=alert.detected_index, t=alert.detected_t)
@@ -64,7 +65,7 @@ def hold(stream: Stream) -> None:
         lanes["accused"][incident.lanes] = lanes["ranges"]["loud"][[*incident.gauges]] = True
     lanes["held"] = lanes["accused"] | (lanes["held"] & bool(incidents))
     monitor.held, monitor.look = bool(incidents), min((i.look for i in incidents), default=0)
-    monitor.leapt = bool(incidents) and all(incident.kind == "outlier" for incident in incidents)
+    monitor.leapt = any(incident.kind == "outlier" for incident in incidents)
 
 
 def awaits_cycle(stream: Stream) -> bool:
@@ -84,15 +85,22 @@ def _gist(incident: Incident) -> tuple[str, str, int]:
 def _out_of_range(stream: Stream, lane: int, gauge: int) -> list[Alert]:
     _, monitors, lanes, _ = stream.state
     one, newest = lanes[lane], stream.count - 1
+    if gauge == LEAP and _has_crept(stream, lane):
+        gauge = ranges.ABOVE if one.ranges.gauges[ranges.ABOVE].value else ranges.BELOW
     if gauge in (LEAP, NOISE):
         start, moved = newest + 1 - ranges.rows_behind(gauge), float(one.error) * (gauge == LEAP)
     else:
         start, moved = past.departure(monitors[0], lanes, lane, gauge)
-    incident, known = _open_incident(stream, lane, start, gauge == LEAP), None
+    incident = _open_incident(stream, lane, start, gauge == LEAP)
     if gauge != LEAP and not (incident and incident.gauges):
+        # A gauge may see late what the statistic has long suspected.
+        own = (i for i in stream.troubles.open if i.lanes[0] == lane and i.moved * moved > 0)
+        incident = incident or next((i for i in own if not i.gauges), None)
         known = episodes.going_on(stream, lane, start, moved)
-    if known := known or (gauge != LEAP and not incident and _grown(stream, lane, start, moved)):
-        return _grow(stream, known, lane, gauge, start, moved)
+        if not (known or (incident and incident.revision)):
+            known = _grown(stream, lane, start, moved)
+        if known:
+            return _grow(stream, known, lane, gauge, start, moved)
     if incident is None:
         incident = _begin(stream, lane, start, gauge == LEAP)
         incident.method = "range"
@@ -106,6 +114,17 @@ def _out_of_range(stream: Stream, lane: int, gauge: int) -> list[Alert]:
     fault = "noisier" if gauge == NOISE else "drift" if newest - start > SETTLED else "step"
     episodes.grade(stream, incident, lane, gauge, fault, moved)
     return []
+
+
+def _has_crept(stream: Stream, lane: int) -> bool:
+    """Whether a reading is far out only because the lane was already on its way there."""
+    one, own = stream.state.lanes[lane], [i for i in stream.troubles.open if lane in i.lanes]
+    suspected = any(i.moved * float(one.error) > 0 for i in own) or episodes.drift_of(stream, lane)
+    if not suspected or any(incident.gauges for incident in own) or one.habits.switching:
+        return False
+    leap = abs(one.plain - episodes.level_now(stream, lane, moves.NEARBY))
+    away = one.ranges.gauges[[ranges.ABOVE, ranges.BELOW]]["value"].max()
+    return bool(leap < one.ranges.gauges[LEAP].limit and away > 0)
 
 
 def _open_incident(stream: Stream, lane: int, start: int, sudden: bool) -> Incident | None:
@@ -134,8 +153,10 @@ def _grown(stream: Stream, lane: int, start: int, moved: float) -> Incident | No
             gradual = stream.count - start > LEEWAY
             if gradual and (incident is drifting or incident.moved * moved > 0):
                 return incident
-        elif incident.lanes[0] != lane or (moved and incident.moved / moved > 0.5):
-            return incident
+        else:  # the same move if it is about as large, or began at about the same row
+            share = 0.0 if abs(start - incident.index) <= SETTLED else 0.5
+            if incident.lanes[0] != lane or (moved and incident.moved / moved > share):
+                return incident
     return None
 
 
@@ -144,10 +165,8 @@ def _grow(
 ) -> list[Alert]:
     one, was = stream.state.lanes[lane], (incident.severity, incident.fault)
     # A step after which the lane goes on moving the same way was the beginning of a drift.
-    further = (
-        incident.lanes == [lane] and incident.moved * moved > 0 and start > incident.index + SETTLED
-    )
-    if further and incident.fault == "step" and incident.status == "confirmed":
+    stepped = (incident.fault, incident.status, incident.lanes) == ("step", "confirmed", [lane])
+    if stepped and incident.moved * moved > 0 and _goes_on(stream, incident, start):
         incident.fault = "drift"
         episodes.note_verdict(stream, incident)
     worse = episodes.grade(stream, incident, lane, gauge, incident.fault, moved)
@@ -160,6 +179,14 @@ def _grow(
     if incident.fault == "drift" and (move := _sketch(stream, lane, incident.index, "slope")):
         records.describe_moves(stream, incident, [move])
     return [records.publish(stream, incident)]
+
+
+def _goes_on(stream: Stream, step: Incident, start: int) -> bool:
+    if start > step.index + SETTLED:
+        return True
+    move = _sketch(stream, step.lanes[0], step.index, "slope")
+    lasted = float(stream.state.monitors[0].t) - step.t
+    return move is not None and move.rate * lasted / step.moved > 1
 
 
 def _accuse(stream: Stream, suspects: list[int]) -> None:
@@ -243,7 +270,7 @@ def _describe(stream: Stream, incident: Incident) -> bool:
     incident.lanes = list(dict.fromkeys(incident.lanes + lanes_before))
     if incident.revision or incident.gauges:
         return bool(incident.revision or stream.parent is None)
-    large = found[0].weight >= BENEFIT_OF_DOUBT * stream.settings.min_change
+    large = found[0].weight > BENEFIT_OF_DOUBT * stream.settings.min_change
     return large and not awaits_cycle(stream) and not _is_echo(stream, incident)
 
 

@@ -77,6 +77,8 @@ def _begun(stream: Stream, blamed: list[int], gauge: int) -> list[Alert]:
     incident.lanes, incident.gauges = blamed, dict.fromkeys(blamed, gauge)
     incident.fault, incident.method = fault, "repeats"
     incident.evidence = {"repeats": int(rows)} | ({"stuck": True} if gauge == STUCK else {})
+    homes = [e.homes[k] for e in troubles.episodes for k in blamed if k in e.homes]
+    again = any(fault in home.faults for home in homes)
     for lane in blamed:
         episodes.grade(stream, incident, lane, gauge, fault, 0.0)
         if gauge == STUCK:
@@ -96,7 +98,8 @@ def _begun(stream: Stream, blamed: list[int], gauge: int) -> list[Alert]:
     incident.said = _said(
         fault, value, usual, int(rows), gauge == SPELL + 1, stream.unit(blamed[0])
     )
-    return [records.publish(stream, incident)]
+    untold = again and episodes.is_more_of_the_same(stream, incident)
+    return [] if untold else [records.publish(stream, incident)]
 
 
 def _ended(stream: Stream) -> list[Alert]:
@@ -110,6 +113,9 @@ def _ended(stream: Stream) -> list[Alert]:
         if incident.gauges:
             continue
         troubles.lasting.remove(incident)
+        episodes.touch(stream, incident)
+        if not incident.revision:
+            continue
         if incident.fault == "missing":
             sequel, incident.status = incident, "resolved"
         else:
@@ -118,7 +124,6 @@ def _ended(stream: Stream) -> list[Alert]:
             sequel = records.sequel(stream, incident, Level(reading, 0.0))
             sequel.evidence = {"stuck": False} if incident.fault == "stuck" else {}
         sequel.said = _OVER[incident.fault]
-        episodes.touch(stream, incident)
         alerts.append(records.publish(stream, sequel))
     return alerts
 

@@ -26,6 +26,8 @@ def expect(stream: Stream, episode: Episode) -> None:
     for lane, home in episode.homes.items():
         way = home.away or episode.lead.moved * (episode.lead.lanes[0] == lane)
         moved = -home.furthest if way < 0 else home.furthest
+        if "noisier" in home.faults:
+            moved = SWING * SD_PER_SIZE * float(stream.state.lanes[lane].predictor.scale)
         like = Likeness(faults=[*map(_sort, home.faults)], level=home.level, moved=moved)
         expected[lane] = [*expected.get(lane, ()), like][-REMEMBERED:]
 
@@ -35,12 +37,12 @@ def _sort(fault: Fault) -> Fault:
 
 
 def _is_like(like: Likeness, gauge: int, fault: Fault, level: float, moved: float) -> bool:
+    if "noisier" in like.faults and gauge < STUCK:
+        return abs(moved) <= ALIKE * abs(like.moved)
     if gauge != LEAP and _sort(fault) not in like.faults:
         return False
     if gauge >= STUCK:
         return True
-    if "noisier" in like.faults and gauge in (LEAP, NOISE):
-        return abs(moved) <= SWING * abs(like.moved)
     back = abs(level - like.level) < abs(like.moved) / 2
     # A drift is told in pieces, so it is measured from where the expected one began.
     moved = level - like.level if fault == "drift" else moved

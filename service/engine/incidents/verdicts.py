@@ -28,10 +28,16 @@ def tell(
         alerts += _change(
             stream, incident, change, arrival if change is verdict.changes[-1] else None
         )
+    for change in verdict.overlooked:
+        if _is_untold(stream, change):
+            lane = change.moves[0].lane
+            incident = records.new_incident(stream, "change", "step", lane, change.index, change.t)
+            _confirm(stream, incident, change)
+            alerts += _news(stream, incident)
     moved = {change.lane: change.seconds for change in verdict.clock_changes}
     for incident in unanswered.values():
         if anomaly := verdict.anomalies.get(incident.id):
-            alerts.append(_outlier(stream, incident, anomaly))
+            alerts += _outlier(stream, incident, anomaly)
         elif seconds := moved.get(incident.lanes[0]):
             incident.kind, incident.status, incident.fault = "change", "confirmed", "schedule"
             incident.said = (
@@ -43,7 +49,7 @@ def tell(
             alerts.append(retract(stream, incident, "did nothing unusual after all"))
     for stray in (stray for stray in verdict.strays if stray.row >= stream.troubles.taught):
         incident = records.new_incident(stream, "outlier", "spike", stray.lane, stray.row, stray.t)
-        alerts.append(_outlier(stream, incident, stray))
+        alerts += _outlier(stream, incident, stray)
     return alerts
 
 
@@ -54,13 +60,50 @@ def retract(stream: Stream, incident: Incident, said: str) -> Alert:
     return records.publish(stream, incident)
 
 
-def _outlier(stream: Stream, incident: Incident, anomaly: Anomaly) -> Alert:
+def _outlier(stream: Stream, incident: Incident, anomaly: Anomaly) -> list[Alert]:
     incident.status, incident.evidence = "confirmed", {}
     incident.index, incident.t = anomaly.row, anomaly.t
     incident.method = "filtering" if anomaly.probability > 0.5 else "range"
     records.describe_spike(stream, incident, anomaly)
     episodes.note_verdict(stream, incident)
-    return records.publish(stream, incident)
+    return _news(stream, incident)
+
+
+def _news(stream: Stream, incident: Incident) -> list[Alert]:
+    return [] if episodes.is_known_broken(stream, incident) else [records.publish(stream, incident)]
+
+
+def _is_untold(stream: Stream, change: Change) -> bool:
+    """For a change that raised no alarm."""
+    troubles = stream.troubles
+    told = any(abs(incident.index - change.index) <= TOGETHER for incident in troubles.recent)
+    slight = change.moves[0].weight < stream.settings.min_change
+    return not (told or slight or change.index < troubles.taught or awaits_cycle(stream))
+
+
+def _repeated(stream: Stream, change: Change) -> Incident | None:
+    """The change that has been told, if this one is the same move from the same row."""
+    lead = change.moves[0]
+    alike = (
+        i for i in stream.troubles.recent if i.lanes[0] == lead.lane and i.moved * lead.moved > 0
+    )
+    return next((i for i in alike if abs(i.index - change.index) <= TOGETHER), None)
+
+
+def _revise(stream: Stream, told: Incident, change: Change) -> list[Alert]:
+    """A step that has gone on growing was the beginning of a drift."""
+    if (told.fault, change.moves[0].aspect) != ("step", "slope"):
+        return []
+    records.describe_moves(stream, told, change.moves)
+    episodes.note_verdict(stream, told)
+    return [records.publish(stream, told)]
+
+
+def _confirm(stream: Stream, incident: Incident, change: Change) -> None:
+    incident.status, incident.method = "confirmed", change.method
+    incident.index, incident.t, incident.interval = change.index, change.t, change.interval
+    incident.evidence = dict(change.evidence)
+    records.describe_moves(stream, incident, change.moves)
 
 
 def _change(
@@ -70,9 +113,13 @@ def _change(
     loud = bool(incident and incident.gauges)
     for move in change.moves:
         episodes.note_move(stream, move, change.index, loud)
+    if not (incident and incident.revision) and (told := _repeated(stream, change)):
+        return _revise(stream, told, change)
+    if incident is None and (incident := episodes.first_sight(stream, lead.lane, change.index)):
+        loud = True
+        episodes.note_move(stream, lead, change.index, loud)
     if incident is None:
-        told = any(abs(i.index - change.index) <= TOGETHER for i in troubles.recent)
-        if told or change.index < troubles.taught or awaits_cycle(stream):
+        if not _is_untold(stream, change):
             return []
         incident = records.new_incident(stream, "change", "step", lead.lane, change.index, change.t)
     if not loud and (
@@ -82,14 +129,8 @@ def _change(
             [retract(stream, incident, "changed too little to matter")] if incident.revision else []
         )
 
-    incident.status, incident.method, incident.evidence = (
-        "confirmed",
-        change.method,
-        dict(change.evidence),
-    )
-    incident.index, incident.t, incident.interval = change.index, change.t, change.interval
     incident.episode = incident.episode or episodes.around(stream, lead.lane)
-    records.describe_moves(stream, incident, change.moves)
+    _confirm(stream, incident, change)
     if arrival and lead.aspect != "slope":
         incident.evidence |= {"regime": arrival.label, "seen_before": arrival.seen_before}
         if arrival.seen_before and not incident.episode:
@@ -97,15 +138,15 @@ def _change(
     if loud and not episodes.is_told(
         stream, incident
     ):  # it was let be, on a first estimate of its size
-        gauge = incident.gauges.get(lead.lane, ranges.LEAP)
-        gauge = ranges.ABOVE if gauge == ranges.LEAP else gauge
+        gauge = ranges.NOISE if incident.fault == "noisier" else ranges.ABOVE
         episodes.grade(stream, incident, lead.lane, gauge, incident.fault, lead.moved)
         episodes.note_move(stream, lead, change.index, loud)
     if loud:
         episodes.note_verdict(stream, incident)
     waits = sorted((lead.before.level, lead.after.level))
-    if lead.aspect == "rate" and waits[1] > RATE_FACTOR * waits[0] and not loud:
-        episodes.grade(stream, incident, lead.lane, ranges.SHIFT + 1, "rate", lead.moved)
+    faster = lead.aspect == "rate" and waits[1] > RATE_FACTOR * waits[0]
+    if not loud and (faster or lead.aspect == "cycle"):  # these matter with no gauge to say so
+        episodes.grade(stream, incident, lead.lane, ranges.SHIFT + 1, incident.fault, lead.moved)
         episodes.note_move(stream, lead, change.index, True)
     troubles.recent = [*troubles.recent, incident][-REMEMBERED:]
-    return [records.publish(stream, incident)]
+    return _news(stream, incident)

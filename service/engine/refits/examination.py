@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from itertools import pairwise
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from ....offline_models.structure.changes import SHORTEST, Place, jitter
 from ....offline_models.structure.cleaning import PULL_IN, clean
 from ....offline_models.structure.dependence import detrended, middle, whitened
 from ....offline_models.structure.shifts import NEARLY_INDEPENDENT
-from ....online_models import ranges
+from ....online_models import predictor, ranges
 from ....online_models.lane import WARM_UP, WINDOW
 from ....online_models.predictor import SD_PER_SIZE
 from . import lessons, moves, search
@@ -78,17 +79,34 @@ def _examine(window: Window, verdict: Verdict) -> None:
         verdict.undecided = {inquiry.id for inquiry in job.inquiries}
         return
     verdict.changes = search.joined(found)
-    for inquiry in job.inquiries:
+    for inquiry in sorted(job.inquiries, key=lambda inquiry: not inquiry.loud):
         if not explained.issuperset(inquiry.lanes):
             _answer(window, inquiry, examined, places, verdict)
     verdict.changes.sort(key=lambda change: change.index)
     latest = {move.lane: change for change in verdict.changes for move in change.moves}
     verdict.baselines = [b for k, change in latest.items() if (b := _baseline(window, k, change))]
+    if job.trigger == "schedule":
+        _look_back(window, [lane for lane in job.cuts if lane not in explained], verdict)
     if job.trigger == "schedule" and not verdict.lessons:
         verdict.relations = lessons.new_relations(window)
     if survey and not job.surveyed and not window.start:
         own = (series for lane, series in examined.items() if lane < job.channels)
         verdict.strays = [stray for series in own if (stray := _stray(window, series))][:1]
+
+
+def _look_back(window: Window, lanes: list[int], verdict: Verdict) -> None:
+    """Searches the rows since the last periodic refit that lie before a lane's latest change."""
+    job, found = window.job, []
+    for lane in lanes:
+        if not job.lanes[lane].habits.switching:
+            for first, end in pairwise(job.cuts[lane]):
+                # As on an unbroken stretch, the rows before give the new ones a baseline.
+                series = window.between(lane, max(first, 2 * job.surveyed - end), end)
+                if len(series.stretch) >= search.SETTLED:
+                    (places,) = search.proposals(window, [series], Verdict())
+                    found += search.lane_changes(window, series, places)
+            verdict.start = min(verdict.start, max(job.cuts[lane][0], job.surveyed))
+    verdict.overlooked = search.joined(found)
 
 
 def _companions(window: Window) -> list[int]:
@@ -140,7 +158,10 @@ def _answer(
     elif inquiry.may_wait and window.end - inquiry.raised < search.SETTLED // 2:
         verdict.undecided.add(inquiry.id)
     elif inquiry.loud:
-        lasting = (change for series in lanes if (change := _still_out(window, series, inquiry)))
+        # A lane that is out of range after a later change says nothing of this alarm.
+        later = {m.lane for c in verdict.changes if c.index >= inquiry.start for m in c.moves}
+        unexplained = (series for series in lanes if series.lane not in later)
+        lasting = (change for one in unexplained if (change := _still_out(window, one, inquiry)))
         if change := next(lasting, None):
             verdict.changes.append(change)
         elif anomaly := _furthest(
@@ -169,7 +190,9 @@ def _accounts_for(window: Window, inquiry: Inquiry, move: Move) -> bool:
 def _still_out(window: Window, series: Series, inquiry: Inquiry) -> Change | None:
     """A lane that left its range and has stayed out has changed, even if no model can say where."""
     one, stretch = window.job.lanes[series.lane], series.stretch
-    if len(stretch) - stretch.place(inquiry.start) < SHORTEST:  # its habits were too blurred
+    if (
+        not SHORTEST <= stretch.place(inquiry.start) <= len(stretch) - SHORTEST
+    ):  # too few rows were kept
         stretch = window.recent(series.lane)
     place = stretch.place(inquiry.start)
     if len(stretch) - place < SHORTEST:
@@ -181,11 +204,13 @@ def _still_out(window: Window, series: Series, inquiry: Inquiry) -> Change | Non
     limits = one.ranges.gauges[[ranges.ABOVE, ranges.BELOW]]
     reach, adrift = limits["limit"].min(), limits["heat"].any()
     out = abs(middle(gaps[-LAST_VALUES:]))
-    if not gradual and len(after) >= LAST_VALUES and jitter(after) > max(NOISIER * usual, out):
+    noise = min(jitter(after), jitter(after[len(after) // 2 :]))  # a burst is over by then
+    crept = abs(middle(stretch.values[-search.LASTING :]) - one.ranges.anchor)
+    if not gradual and len(after) >= LAST_VALUES and noise > max(NOISIER * usual, out):
         aspect = "spread"
     elif out > max(STILL_OUT * np.abs(gaps).max(), one.ranges.least * 0.75):
         aspect = "slope" if gradual else "level"
-    elif abs(middle(stretch.values[-search.LASTING :]) - one.ranges.anchor) > reach / 2 and adrift:
+    elif adrift and crept > max(reach / 2, STILL_OUT * np.abs(gaps).max()):
         aspect, gradual = "slope", True  # it crept so far that its noise took it over the limit
     else:
         return None
@@ -224,8 +249,9 @@ def _stray(window: Window, series: Series) -> Anomaly | None:
 
 def _baseline(window: Window, lane: int, change: Change) -> Baseline | None:
     """What a lane has done since a change, filtered on its own since its noise may be new."""
-    one, stretch, state = window.job.lanes[lane], window.recent(lane).since(change.index), 0
-    if one.habits.switching and len(stretch):
+    one, stretch, state = window.job.lanes[lane], window.recent(lane).since(change.index), None
+    aspect = next(move.aspect for move in change.moves if move.lane == lane)
+    if window.has_states(lane) and len(stretch) and aspect != "spread":
         states = window.states(lane, stretch)
         state = int(states[(states >= 0).argmax()])
         stretch = stretch.only(states == state)
@@ -246,10 +272,12 @@ def _baseline(window: Window, lane: int, change: Change) -> Baseline | None:
     )
     # Three standard errors of a mean absolute deviation. A repeat tells little about the spread.
     doubt = math.exp(2.3 / math.sqrt(max(len(stretch) * (1 - float(one.repeating)), 1.0)))
-    aspect = next(move.aspect for move in change.moves if move.lane == lane)
     respread = aspect in ("spread", "rate")
     rescale = size > model.floor and (respread or not 1 / doubt < size / model.scale < doubt)
     values = after.centre + after.unit * after.values
-    return Baseline(
-        lane, change.index, window.clocks(stretch), values, bool(rescale), aspect == "slope", state
-    )
+    clocks = window.clocks(stretch)
+    # Under new noise a few rows place the level far worse than all those before them did.
+    astray = float(values.mean() - predictor.baseline(model, clocks.mean()))
+    if aspect == "spread" and abs(astray) < 3 * SD_PER_SIZE * size / math.sqrt(len(values)):
+        values -= astray
+    return Baseline(lane, change.index, clocks, values, bool(rescale), aspect == "slope", state)

@@ -41,6 +41,7 @@ class Job:
     led: set[int]  # channels that lead a relation
     events: bool
     surveyed: int  # the count at the last periodic refit
+    cuts: dict[int, list[int]]  # by lane, where each baseline began that it has had since
     halted: set[int]  # lanes that have stopped doing what they should, which is not to be learned
     inquiries: list[Inquiry]
 
@@ -103,7 +104,7 @@ class Baseline(NamedTuple):
     values: Floats
     rescale: bool
     drifting: bool
-    state: int  # of a switching machine, which they are all in
+    state: int | None  # of a switching machine, if they are all in one
 
 
 class CycleLesson(NamedTuple):
@@ -135,6 +136,7 @@ class Verdict:
     changes: list[Change] = field(default_factory=list)  # oldest first
     anomalies: dict[str, Anomaly] = field(default_factory=dict)
     undecided: set[str] = field(default_factory=set)
+    overlooked: list[Change] = field(default_factory=list)  # before a change that has been told
     strays: list[Anomaly] = field(default_factory=list)  # outliers that raised no alarm
     baselines: list[Baseline] = field(default_factory=list)
     lessons: list[CycleLesson | SwitchingLesson] = field(default_factory=list)

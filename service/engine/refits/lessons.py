@@ -39,8 +39,8 @@ FIRST_TURNS, LATER_TURNS = 4, 12
 GROSS = 1.5
 # A schedule has moved if that leaves this share of the squares unexplained.
 UNEXPLAINED = 0.2
-# Each relation costs as much memory and time as a channel.
-MAX_RELATIONS = 16
+# Each relation costs as much as a channel, so beyond this many there are two to three channels.
+FEW_RELATIONS = 16
 
 
 def find_lesson(window: Window, lane: int) -> CycleLesson | SwitchingLesson | None:
@@ -113,7 +113,9 @@ def is_daily(cycle: Record) -> bool:
 
 def new_relations(window: Window) -> list[Relation]:
     job = window.job
-    room = min(job.channels - 1, MAX_RELATIONS) - (len(job.lanes) - job.channels)
+    room = min(job.channels - 1, max(FEW_RELATIONS, 2 * job.channels // 3)) - (
+        len(job.lanes) - job.channels
+    )
     if room <= 0 or job.halted:
         return []
     table = np.full((window.end - window.start, job.channels), np.nan)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ....offline_models.structure.changes import JUMP, SHORTEST, jitter
 from ....offline_models.structure.dependence import autocorrelation, middle, slope
 from ....offline_models.structure.shifts import NEARLY_INDEPENDENT, Aspect
 from ....online_models import predictor
@@ -24,6 +25,10 @@ def measure(lane: int, one: Record, stretch: Stretch, place: int, aspect: Aspect
     old = before.values if len(before) else np.array([one.predictor.level])
     duration = after.times[-1] - after.times[0]
     rate = slope(after.values) * (len(after) - 1) / duration if duration > 0 else 0.0
+    if aspect == "slope" and _is_sudden(old, after.values):
+        aspect = "level"
+    elif aspect == "spread" and (rows := _excursion(old, after.values)):
+        aspect, after = "level", after.only(slice(rows))
     if aspect == "slope":
         old, after = old[-NEARBY:], after.only(slice(-max(len(after) // 8, 3), None))
     elif aspect == "level" and autocorrelation(old - middle(old)) > NEARLY_INDEPENDENT:
@@ -82,6 +87,23 @@ def has_stopped(one: Record, stretch: Stretch, centre: float) -> bool:
     readings = stretch.readings
     within = abs(middle(readings) - centre) < own.height + one.ranges.span / 2
     return within and _size(readings) < FOLLOWED * _size(stretch.cycles)
+
+
+def _is_sudden(before: Floats, after: Floats) -> bool:
+    """Whether most of a move was made at once, whatever the lane did afterwards."""
+    before = before[-NEARBY:]
+    jump, whole = (abs(middle(part) - middle(before)) for part in (after[:SHORTEST], after))
+    return jump > max(whole / 2, JUMP * _spread(before)) and len(after) > 2 * SHORTEST
+
+
+def _excursion(before: Floats, after: Floats) -> int:
+    """How many rows stayed far to one side, if that is all that widened a spread."""
+    gaps = after - middle(before[-NEARBY:])
+    first = middle(gaps[:SHORTEST])
+    if len(after) <= 2 * SHORTEST or abs(first) <= JUMP * max(jitter(after), _spread(before)):
+        return 0
+    rows = 1 + int(np.append(gaps[1:] / first < 0.5, True).argmax())
+    return rows * (rows > SHORTEST)
 
 
 def _within(value: float, readings: Floats) -> float:

@@ -67,6 +67,7 @@ def job_for(stream: Stream) -> Job:
         led=set(taps["channels"][channels:, 0].tolist()),
         events=stream.events,
         surveyed=troubles.surveyed,
+        cuts=troubles.cuts,
         halted=halted | {lane for lane, home in homes if "cycle" in home.faults},
         inquiries=inquiries,
     )

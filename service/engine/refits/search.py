@@ -64,7 +64,8 @@ def suspected(window: Window, series: Series, inquiry: Inquiry) -> Place:
 def proposals(window: Window, group: list[Series], verdict: Verdict) -> list[list[Place]]:
     """The rank detector's places for lanes of one width, which it examines jointly."""
     width, first = group[0].stretch.width, min(int(s.stretch.rows[0]) for s in group)
-    table = np.full(((window.end - first) // width, len(group)), np.nan)
+    end = max(int(series.stretch.rows[-1]) for series in group) + width
+    table = np.full(((end - first) // width, len(group)), np.nan)
     for column, series in enumerate(group):
         values = series.cleaned.values
         table[(series.stretch.rows - first) // width, column] = (
@@ -140,17 +141,22 @@ def lasts(window: Window, move: Move, row: int, values: int) -> bool:
 
     In a bursty lane it has to stand out from the noise around it too.
     """
-    recent, bursty = (
-        window.recent(move.lane),
-        window.heaviness(move.lane) >= BURSTY and window.start > 0,
-    )
-    place, one = recent.place(row), window.job.lanes[move.lane]
+    recent, one = window.recent(move.lane), window.job.lanes[move.lane]
+    place = recent.place(row)
+    bursty = window.heaviness(move.lane) >= BURSTY and window.start > 0
+    noisy = changes.jitter(recent.values[place : place + LASTING]) > NOISY * one.predictor.scale
+    bursty |= move.aspect != "spread" and bool(noisy) and window.start > 0
     if (
         move.aspect in ("rate", "cycle")
-        or one.habits.switching
+        or window.has_states(move.lane)
         or not place
         or (values >= LASTING and not bursty)
     ):
+        return True
+    held = abs(move.moved) > changes.JUMP * max(move.before.spread, move.after.spread)
+    if (
+        held and move.aspect == "level" and values > changes.SHORTEST
+    ):  # however briefly, so no burst
         return True
     before, after = (
         recent.values[max(place - LASTING, 0) : place],

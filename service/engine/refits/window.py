@@ -16,7 +16,7 @@ from ....online_models.compiled import Floats
 from ....online_models.lane import WINDOW
 from ....online_models.past import Stretch
 from .job import Job
-from .moves import BLURRED
+from .moves import BLURRED, NEARBY
 
 # Real changes pass for misfit too, so it discounts the evidence at most this much.
 MOST_MISFIT = 4.0
@@ -55,16 +55,33 @@ class Window:
         else:
             stretch = past.covering(self.monitor, self.job.lanes, lane, since)
         stretch = stretch.since(int(one.origin))
-        if one.habits.switching and len(stretch):
+        if self.has_states(lane) and len(stretch):
             states = self.states(lane, stretch)
             place = min(stretch.place(self.end if like is None else like), len(stretch) - 1)
             stretch = stretch.only((states == states[place]) & (states >= 0))
+        return self._series(lane, stretch, thorough)
+
+    def between(self, lane: int, first: int, end: int) -> Series:
+        """The means of a lane's rows under a baseline that it has left."""
+        stretch = past.covering(self.monitor, self.job.lanes, lane, min(first, self.start - 1))
+        within = (stretch.rows >= first) & (stretch.rows + stretch.width <= end)
+        return self._series(lane, stretch.only(within), True)
+
+    def _series(self, lane: int, stretch: Stretch, thorough: bool) -> Series:
         stretch = stretch.only(stretch.weights < BLURRED)
         anomaly = None
         if lane < self.job.channels and stretch.width == 1 and self._joint is not None:
             anomaly = self._joint[stretch.rows - self.start, lane]
         cleaned = clean(stretch.values, self.judges, thorough, anomaly)
         return Series(lane, stretch, cleaned, self._noise(lane, stretch, cleaned))
+
+    def has_states(self, lane: int) -> bool:
+        """Whether a lane switches, and no noise has come that drowns its two states."""
+        one = self.job.lanes[lane]
+        if not one.habits.switching or one.ranges.rough:
+            return False
+        noise = changes.jitter(self.recent(lane).readings[-NEARBY:])
+        return bool(noise < np.ptp(one.habits.states["offset"]) / 2)
 
     def states(self, lane: int, stretch: Stretch) -> np.ndarray:
         """Which of its two states a switching machine was in, and -1 between them."""

@@ -98,6 +98,7 @@ class Troubles(Struct, kw_only=True):
     pauses: list[tuple[float, float]] = []  # the last long ones: local start and length
     refitting: Trigger | None = None
     surveyed: int = 0  # the count at the last periodic refit
+    cuts: dict[int, list[int]] = {}  # by lane, where each baseline began that it has had since
     next_survey: int = 0
     changed: int = 0  # the count at which a change or a habit was last found
     ended: int = 0  # the count at which an episode last ended
@@ -124,6 +125,7 @@ class Troubles(Struct, kw_only=True):
         for incident in {id(i): i for i in self.open + self.recent + self.lasting + leads}.values():
             incident.lanes = [moved(lane) for lane in incident.lanes]
             incident.gauges = {moved(lane): gauge for lane, gauge in incident.gauges.items()}
+        self.cuts = {moved(lane): rows for lane, rows in self.cuts.items()}
         self.tolerated = {moved(lane): level for lane, level in self.tolerated.items()}
         self.expected = {moved(lane): likes for lane, likes in self.expected.items()}
         for episode in self.episodes:
