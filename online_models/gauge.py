@@ -33,6 +33,7 @@ GAUGE = layout(
     ("heat", "f8"),  # the value that it last signalled; zero once it has cooled
     ("cooling", "i4"),  # values that have to stay within the limit until then
     ("tainted", "?"),
+    ("rising", "?"),  # its last clean block went beyond `high`
     ("typical", "f8"),  # the mean of the clean values
     ("count", "f8"),
     ("usual", "f8"),  # the middle peak
@@ -66,14 +67,22 @@ def read(gauge: Record, value: float, clean: bool, cooling: int) -> bool:
 
 
 @seldom
-def close_block(gauge: Record, memory: Record, slot: int, slight: float, work: Peaks) -> None:
+def close_block(
+    gauge: Record, memory: Record, slot: int, slight: float, settled: bool, work: Peaks
+) -> None:
     """Files the block's peaks under `slot`, and works out afresh what is usual.
 
-    A peak that is only just past the limit, and `slight` on a chart, shows a tight limit.
+    A peak that is only just past the limit, and `slight` on a chart, shows a tight limit. A gauge
+    that has `settled` expects no run of new highs.
     """
     taught = gauge.values > 0.0 and not gauge.tainted
     if gauge.tainted and gauge.peak < smaller(slight, WORSE * gauge.limit):
         taught, gauge.clean_peak = True, gauge.peak
+    # A slow drift sets a new high in block after block, and would lead the limit on ahead of it.
+    if taught:
+        rising = gauge.clean_peak > gauge.high and settled
+        taught, gauge.rising = not (rising and gauge.rising), rising
+        gauge.values *= taught
     memory.peaks[slot] = _stored(gauge.peak) if gauge.peak >= 0.0 else EMPTY
     memory.clean_peaks[slot] = _stored(gauge.clean_peak) if taught else EMPTY
     if gauge.values > 0.0:

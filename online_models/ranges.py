@@ -215,9 +215,10 @@ def tick(ranges: Record, monitor: Record) -> bool:
     if ranges.in_block < ranges.block:
         return False
     for k in range(GAUGES):
+        settled = SHIFT + SHORT_RUNGS <= k < STUCK and ranges.gauges[k].count >= RECENT / 2
         slight = ranges.extent / 2.0 if k < STUCK else 0.0
         gauge.close_block(
-            ranges.gauges[k], ranges.memories[k], ranges.slot, slight, monitor.sorted_peaks
+            ranges.gauges[k], ranges.memories[k], ranges.slot, slight, settled, monitor.sorted_peaks
         )
     ranges.in_block, ranges.slot = 0, (ranges.slot + 1) % BLOCKS
     short = ranges.block * monitor.cadence < DAY or ranges.block * BLOCKS < monitor.threshold / 2

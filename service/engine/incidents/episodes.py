@@ -94,7 +94,9 @@ def grade(
         episode.lead, home.told, home.onset = incident, distance, incident.index
     if not incident.excess:
         episode.alarms += 1
-    if gauge != LEAP and fault not in home.faults:
+    if gauge == LEAP:
+        home.leapt = stream.count
+    elif fault not in home.faults:
         home.faults.append(fault)
     if gauge > LEAP and distance > abs(home.away) and incident.status == "confirmed":
         home.away = level - home.level
@@ -295,8 +297,10 @@ def _is_news(
         return (
             fault in ("stuck", "missing") if one.habits.paused else home is not None or not others
         )
-    if home is None:
-        return False
+    if home is None:  # it is much worse once it has spread to many more channels
+        homes = episode.homes.values()
+        told = sum(other.onset <= episode.lead.index + ONSET for other in homes)
+        return len(homes) + 1 >= MUCH_WORSE * told
     if one.habits.paused:  # the cycle may be starting again
         return abs(one.plain - one.habits.withheld - home.level) > one.habits.height / 2
     unfolding = incident.index - episode.latest <= UNFOLDING
@@ -306,7 +310,9 @@ def _is_news(
         level - home.level
     ) * home.away > 0:
         return abs(level - home.level) >= MUCH_WORSE * home.told
-    return not unfolding or (gauge == LEAP and episode.alarms == 1 and bool(home.away))
+    # A leap is of another sort than the slower alarms that have kept a trouble unfolding.
+    sudden = incident.index - home.leapt > UNFOLDING or (episode.alarms == 1 and bool(home.away))
+    return not unfolding or (gauge == LEAP and sudden)
 
 
 def _home(stream: Stream, lane: int, gauge: int, incident: Incident, level: float) -> Home:
@@ -325,5 +331,6 @@ def _home(stream: Stream, lane: int, gauge: int, incident: Incident, level: floa
         anchor=float(one.ranges.anchor),
         states=(low, high),
         onset=onset,
+        leapt=onset,
         rows=max(2 * ranges.rows_behind(gauge), moves.NEARBY),
     )

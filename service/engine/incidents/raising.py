@@ -3,6 +3,7 @@
 import numpy as np
 from msgspec.structs import replace
 
+from ....offline_models.structure.dependence import running_median
 from ....online_models import alarms, past, predictor, ranges
 from ....online_models.monitor import RUN
 from ....online_models.ranges import LEAP, NOISE, NONE, STUCK
@@ -174,11 +175,23 @@ def _grow(
     if moved:
         level = episodes.level_now(stream, lane, ranges.rows_behind(gauge))
         ranges.move_anchor(one.ranges, level, incident.index)
+    if incident.fault == "drift" and not one.habits.switching:
+        _follow_drift(stream, lane, incident.index)
     if (incident.severity, incident.fault) == was and not worse:
         return []
     if incident.fault == "drift" and (move := _sketch(stream, lane, incident.index, "slope")):
         records.describe_moves(stream, incident, [move])
     return [records.publish(stream, incident)]
+
+
+def _follow_drift(stream: Stream, lane: int, start: int) -> None:
+    """Gives the baseline the drift's slope. No refit would, as a steady trend holds no change."""
+    _, monitors, lanes, _ = stream.state
+    stretch = past.recent(monitors[0], lanes, lane).since(start)
+    if len(stretch) >= SETTLED:
+        clocks = alarms.recent_clocks(monitors[0], stream.count - int(stretch.rows[0]))
+        values = running_median(stretch.values, 1)
+        alarms.rebase(lanes, lane, clocks[stretch.rows - stretch.rows[0]], values, False, True)
 
 
 def _goes_on(stream: Stream, step: Incident, start: int) -> bool:

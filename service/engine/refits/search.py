@@ -153,7 +153,9 @@ def lasts(window: Window, move: Move, row: int, values: int) -> bool:
         or (values >= LASTING and not bursty)
     ):
         return True
-    held = abs(move.moved) > changes.JUMP * max(move.before.spread, move.after.spread)
+    # A sensor that repeats each reading holds every level, so there the move must be large too.
+    spread = max(move.before.spread, move.after.spread, one.repeating * one.predictor.spread)
+    held = abs(move.moved) > changes.JUMP * spread
     if (
         held and move.aspect == "level" and values > changes.SHORTEST
     ):  # however briefly, so no burst

@@ -54,6 +54,7 @@ class Home(Struct, kw_only=True):
     away: float = 0.0  # how far from that level it went
     furthest: float = 0.0  # that any alarm has found it from that level
     jumped: int = 0  # the row of its latest large step
+    leapt: int = 0  # the row of its latest leap
     told: float = 0.0  # the distance of which there was last a warning
 
 

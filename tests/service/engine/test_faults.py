@@ -182,3 +182,37 @@ def test_a_broken_relation_among_dozens_of_channels_names_the_few_to_blame(seed)
 def test_a_short_random_walk_is_seldom_cut():
     walks = np.random.default_rng(0).normal(size=(40, 300)).cumsum(axis=1)
     assert sum(bool(standing(watch(walk))) for walk in walks) <= 8
+
+
+@pytest.mark.parametrize("every", [1.0, MINUTE])
+@pytest.mark.parametrize("rows_a_deviation", [2000, 8000])
+def test_a_drift_too_slow_to_surprise_any_block_is_still_a_warning(rows_a_deviation, every):
+    age, rows = 12_000, 12_000 + 3 * rows_a_deviation
+    x = np.random.default_rng(0).normal(size=rows)
+    x += (np.arange(rows) - age).clip(0) / rows_a_deviation
+    alerts = watch(x, clock(rows * every, every))
+    (warning,) = warned(alerts, age)
+    assert "drifting up" in story_of(alerts, warning)[-1].message
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_nothing_is_warned_of_in_the_calm_after_a_run_of_steps(seed):
+    rng = np.random.default_rng(seed)
+    x = 180 + 0.1 * rng.normal(size=ROWS)
+    for row, step in zip((1000, 1060, 1085, 1150, 1152), (2.5, 13, -13, 11, -13.4), strict=True):
+        x[row:] += step
+    assert said(warned(watch(x, T), 1200)) == []
+
+
+def test_a_small_trouble_does_not_hide_one_that_spreads_to_many_channels():
+    x = np.random.default_rng(0).normal(size=(ROWS, 12))
+    x[ONSET:, 0] += 12
+    x[ONSET + 60 :, 1:] += 12
+    assert [a.detected_index for a in warned(watch_wide(x), ONSET)] == [ONSET, ONSET + 60]
+
+
+def test_a_level_that_holds_for_a_few_rows_is_two_steps_and_no_noise():
+    x = np.random.default_rng(0).normal(size=ROWS)
+    x[ONSET : ONSET + 7] -= 40
+    changes = [(a.index, a.evidence["fault"]) for a in standing(watch(x, T)) if a.index > 2000]
+    assert changes == [(ONSET, "step"), (ONSET + 7, "step")]

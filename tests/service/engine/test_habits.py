@@ -150,8 +150,13 @@ def vane(seed, veer=0):
     return watch(heading % 360, MONDAY + MINUTE * np.arange(4000), wraps_at=360)
 
 
-def test_a_wind_vane_around_north_is_an_ordinary_sensor():
-    assert said(a for seed in range(4) for a in warned(vane(seed))) == []
+@pytest.mark.parametrize("seed", range(4))
+def test_a_wind_vane_around_north_is_an_ordinary_sensor(seed):
+    south = 180 + 12 * sluggish(np.random.default_rng(seed), 4000, 0.7)
+    ordinary = watch(south, MONDAY + MINUTE * np.arange(4000))
+    north, plain = ([(a.detected_index, a.severity) for a in run] for run in (vane(seed), ordinary))
+    assert north == plain
+    assert len(warned(ordinary)) <= 1
 
 
 @pytest.mark.parametrize("veer", [120, -120, 180])
