@@ -37,6 +37,7 @@ class Alert(msgspec.Struct, frozen=True, kw_only=True):
     detected_index: int
     detected_t: float
     overdue_t: float | None = None
+    timezone: str | None = None  # the stream's setting, in which to show these times
     before: dict[str, float] | None = None
     after: dict[str, float] | None = None
     method: str

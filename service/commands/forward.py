@@ -77,7 +77,8 @@ def forward(
         ),
     ] = 10,
     timezone: Annotated[
-        str | None, _notifying("ZONE", "Give times in this zone, as Europe/Oslo.", "this machine's")
+        str | None,
+        _notifying("ZONE", "For streams with no zone, as Europe/Oslo.", "this machine's"),
     ] = None,
     page: Annotated[
         str | None, _notifying("URL", "Link to the live page at this address.", "the daemon's")

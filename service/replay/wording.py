@@ -23,10 +23,11 @@ class Tally:
 
     def add(self, alerts: Iterable[Alert]) -> None:
         for alert in alerts:
-            if detector_of(alert) == BUILT_IN:
-                self._last[alert.stream, alert.id] = alert
-            else:
+            earlier = self._last.get(key := (alert.stream, alert.id))
+            if detector_of(alert) != BUILT_IN:
                 self._alarms[alert.method] += 1
+            elif not (alert.ends_episode and earlier and earlier.status != "provisional"):
+                self._last[key] = alert  # the word that it is over does not say what happened
 
     def summary(self, counters: Counters, streams: int) -> Iterator[str]:
         standing = [alert for alert in self._last.values() if alert.status != "retracted"]

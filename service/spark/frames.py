@@ -22,7 +22,7 @@ _ALERT = """
     status string, index long, t double, interval array<long>, detected_index long,
     detected_t double, before map<string, double>, after map<string, double>, method string,
     evidence string, message string, severity string, score double, episode string,
-    recovery boolean, ends_episode boolean, muted boolean, overdue_t double
+    recovery boolean, ends_episode boolean, muted boolean, overdue_t double, timezone string
 """
 _REJECTION = "reason string, stream string, record string"
 _TIMESTAMPS = (types.TimestampType, types.TimestampNTZType)

@@ -46,7 +46,7 @@ def review(stream: Stream, alerts: list[Alert]) -> list[int]:
                 if home.away:
                     move_anchor(stream, lane, home.anchor, max(home.jumped, home.onset))
             end(stream, episode, alerts, "is back to normal", recovery=True)
-        elif calm >= SETTLING_ROWS and not 0 < t - episode.latest_t < _settling_time(episode):
+        elif _has_settled(episode, calm, t - episode.latest_t):
             relearn += outdated(stream, episode)
             end(stream, episode, alerts, "has kept to its new state, which now counts as normal")
     return relearn
@@ -104,9 +104,14 @@ def next_review(stream: Stream) -> int | None:
     return stream.count + min(pauses) if stream.troubles.episodes else None
 
 
-def _settling_time(episode: Episode) -> float:
-    """A cycle may have stopped only for a weekend, so it is not given up within a week."""
-    return 7 * DAY if any("cycle" in home.faults for home in episode.homes.values()) else DAY
+def _has_settled(episode: Episode, rows: int, seconds: float) -> bool:
+    """Whether a new state has lasted. A drift must rest for as long as it went on, and a cycle may
+    have stopped only for a weekend.
+    """
+    homes = episode.homes.values()
+    drifted = max((episode.latest - home.drift.index for home in homes if home.drift), default=0)
+    days = 7 if any("cycle" in home.faults for home in homes) else 1
+    return rows >= max(SETTLING_ROWS, drifted) and not 0 < seconds < days * DAY
 
 
 def _notice_stopped_cycle(stream: Stream, episode: Episode, lane: int) -> list[Alert]:

@@ -1,5 +1,7 @@
 """Grades incidents, and joins those of one trouble into an episode with one warning."""
 
+from itertools import chain
+
 import numpy as np
 
 from ....offline_models.structure.dependence import middle
@@ -240,9 +242,10 @@ def _revive(episode: Episode, incident: Incident) -> None:
 
 def _episode_for(stream: Stream, lane: int, incident: Incident) -> Episode | None:
     episodes = stream.troubles.episodes
+    warned = (e for e in episodes if e.id == incident.episode and incident.severity != "info")
     own = (e for e in episodes if lane in e.homes or e.id == incident.episode)
     unfolding = (e for e in reversed(episodes) if incident.index - e.latest <= UNFOLDING)
-    return next(own, None) or next(unfolding, None)
+    return next(chain(warned, own, unfolding), None)
 
 
 def _may_be_habit(stream: Stream, lane: int, level: float, moved: float) -> bool:

@@ -113,6 +113,7 @@ def publish(stream: Stream, incident: Incident) -> Alert:
         interval=interval and (stream.public_row(interval[0]), stream.public_row(interval[1])),
         detected_index=stream.public_row(stream.count - 1),
         detected_t=float(stream.store.feeds["last_t"][stream.slot]),
+        timezone=stream.settings.timezone,
         before=incident.before,
         after=incident.after,
         method=incident.method,
@@ -141,6 +142,7 @@ def about_stream(
         severity=severity,
         score=score(severity, status, 1.0),
         episode=identity,
+        timezone=stream.settings.timezone,
         message=f"{stream.name} {said}.",
         **fields,
     )

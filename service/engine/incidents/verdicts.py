@@ -3,7 +3,7 @@
 from ....online_models import ranges
 from ....online_models.known_regimes import Arrival
 from ....stream.alerts import Alert
-from ..refits.job import Anomaly, Change, Verdict
+from ..refits.job import Anomaly, Change, Move, Verdict
 from ..refits.search import TOGETHER
 from ..state.stream import Stream
 from ..state.troubles import Incident
@@ -99,6 +99,15 @@ def _revise(stream: Stream, told: Incident, change: Change) -> list[Alert]:
     return [records.publish(stream, told)]
 
 
+def _escapes_the_gauges(stream: Stream, move: Move) -> bool:
+    """Whether a change matters though no gauge will say so, once the models have taken it in."""
+    one, waits = stream.state.lanes[move.lane], sorted((move.before.level, move.after.level))
+    if move.aspect == "rate":
+        return waits[1] > RATE_FACTOR * waits[0]
+    drawn = one.habits.switching and move.aspect == "level" and abs(move.moved) > one.ranges.least
+    return bool(drawn) or move.aspect == "cycle"
+
+
 def _confirm(stream: Stream, incident: Incident, change: Change) -> None:
     incident.status, incident.method = "confirmed", change.method
     incident.index, incident.t, incident.interval = change.index, change.t, change.interval
@@ -143,9 +152,7 @@ def _change(
         episodes.note_move(stream, lead, change.index, loud)
     if loud:
         episodes.note_verdict(stream, incident)
-    waits = sorted((lead.before.level, lead.after.level))
-    faster = lead.aspect == "rate" and waits[1] > RATE_FACTOR * waits[0]
-    if not loud and (faster or lead.aspect == "cycle"):  # these matter with no gauge to say so
+    if not loud and _escapes_the_gauges(stream, lead):
         episodes.grade(stream, incident, lead.lane, ranges.SHIFT + 1, incident.fault, lead.moved)
         episodes.note_move(stream, lead, change.index, True)
     troubles.recent = [*troubles.recent, incident][-REMEMBERED:]

@@ -48,8 +48,8 @@ def fault_of(move: Move) -> Fault:
         case "slope":
             return "drift"
         case "level":
-            far = abs(before.level) > 4 * before.spread
-            return "zero" if far and abs(after.level) < ZERO * abs(before.level) else "step"
+            far = before.level > 4 * before.spread
+            return "zero" if far and abs(after.level) < ZERO * before.level else "step"
         case other:
             return other
 

@@ -7,7 +7,7 @@ from itertools import takewhile
 from typing import Literal, NamedTuple
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from ....stream.alerts import SEVERITIES, Severity
+from ....stream.alerts import SEVERITIES, Alert, Severity
 from ...text import CALENDAR, counted, inert, readable_time
 from ..links import PageAddress
 from .outbox import Notice
@@ -126,6 +126,7 @@ def _happening(notice: Notice, many: bool) -> str:
 
 def _details(notice: Notice, zone: tzinfo | None) -> list[str]:
     episode, lead = notice.episode, notice.episode.lead
+    zone = _zone_of(lead, zone)
     lines = [_plain((episode.end or lead).message), "", f"Stream: {_plain(episode.stream)}"]
     if episode.end and not episode.brief:
         lines.append(f"Trouble: {_plain(lead.message)}")
@@ -146,7 +147,8 @@ def _listing(notices: Sequence[Notice], zone: tzinfo | None, room: int) -> list[
     for episode in (notice.episode for notice in notices[:_MOST_LINES]):
         said = (episode.end or episode.lead).message
         said = said if episode.stream in said else f"{episode.stream}: {said}"
-        when = _local(episode.end.detected_t if episode.end else episode.began, zone)
+        t = episode.end.detected_t if episode.end else episode.began
+        when = _local(t, _zone_of(episode.lead, zone))
         line = f"{_plain(said)} ({episode.severity}, {when})"
         room -= len(line) + 2
         if room < 0 and lines:
@@ -157,6 +159,14 @@ def _listing(notices: Sequence[Notice], zone: tzinfo | None, room: int) -> list[
 
 def _rest(count: int) -> str:
     return f"And {count:,} more."
+
+
+def _zone_of(alert: Alert, otherwise: tzinfo | None) -> tzinfo | None:
+    """The stream's own zone, if it has one that this machine knows."""
+    try:
+        return zone_named(alert.timezone) or otherwise
+    except ValueError:
+        return otherwise
 
 
 def _local(t: float, zone: tzinfo | None) -> str:

@@ -70,6 +70,11 @@ def test_a_channel_has_its_own_limit_and_unit():
     assert "82 °C" in alert.message
 
 
+def test_records_carry_the_streams_timezone():
+    alerts = watch(freezer() + 5 * (np.arange(ROWS) > 2000), T, timezone="Asia/Tokyo")
+    assert {alert.timezone for alert in alerts} == {"Asia/Tokyo"}
+
+
 def test_limits_hold_on_an_interleaved_stream():
     x = freezer() + 10 * (np.arange(ROWS) % 2)
     x[2000] = 40

@@ -212,7 +212,7 @@ def test_a_small_trouble_does_not_hide_one_that_spreads_to_many_channels():
 
 
 def test_a_level_that_holds_for_a_few_rows_is_two_steps_and_no_noise():
-    x = np.random.default_rng(0).normal(size=ROWS)
+    x = 100 + np.random.default_rng(0).normal(size=ROWS)
     x[ONSET : ONSET + 7] -= 40
     changes = [(a.index, a.evidence["fault"]) for a in standing(watch(x, T)) if a.index > 2000]
     assert changes == [(ONSET, "step"), (ONSET + 7, "step")]

@@ -105,6 +105,14 @@ def test_news_that_never_pauses_is_still_sent(progress, mailbox):
     assert mailbox.mails
 
 
+@pytest.mark.parametrize(
+    ("zone", "time"), [("Asia/Tokyo", "21:00:00 JST"), ("Mars/Olympus", "12:00:00 UTC")]
+)
+def test_times_are_in_the_streams_own_zone_if_it_is_known(progress, zone, time):
+    alerts = [record(0, "b", timezone=zone)]
+    assert time in compose(notices(progress, alerts), PAGE, ZoneInfo("UTC"), 1000).body
+
+
 def test_a_list_has_the_worst_first_and_keeps_its_link_where_room_is_short(progress):
     alerts = [*(silence(f"a/{n}") for n in range(9)), record(0, "b", severity="critical")]
     subject, body, _ = compose(notices(progress, alerts), PAGE, ZoneInfo("UTC"), 160)
