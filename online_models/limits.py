@@ -39,6 +39,8 @@ SLOW = 300.0
 EXPLORING_HOURS = 3.0
 # Those of a cycle that is never twice the same are half as wide again at this age.
 EXPLORING_DAYS = 10.0
+# Under heavy tails the highest peak is up to this many times the middle one.
+SHOWN = 3.0
 # Normal noise seems up to this heavy by chance.
 TAME = 1.15
 # A lane is spiky if its clean leaps pass this share of its extent.
@@ -70,7 +72,9 @@ def set_limits(ranges: Record, monitor: Record, height: float, floor: float, dou
     caution = monitor.strictness * (1.0 + fast / 5.0)
     margin = MARGIN * caution * (1.0 + doubt * YOUTH / ranges.rows)
     weight = heaviness(leap)
-    tail = weight ** (growth + fast / 2.0)
+    # Heavy tails show in most blocks, where a few faults that went unseen show only in the highest.
+    shown = smaller(weight, larger(SHOWN * weight * leap.usual / (leap.high + 1e-300), 1.0))
+    tail = shown ** (growth + fast / 2.0)
     # Where clean spikes already dwarf the lane's extent, the larger ones that recur are their like.
     spiky = smaller(weight / TAME, leap.high / (SPIKY * ranges.extent + 1e-300)) ** 2
     spiky = smaller(spiky, HEAVIEST)

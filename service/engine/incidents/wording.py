@@ -30,7 +30,7 @@ def pair(before: float, after: float) -> tuple[str, str]:
 
 
 def number(value: float, digits: int = 3) -> str:
-    if 999.5 <= abs(value) < 1e12:
+    if min(10**digits, 1000) - 0.5 <= abs(value) < 1e12:
         return f"{value:,.{max(digits - len(str(int(abs(value)))), 0)}f}"
     return f"{value + 0.0:.{digits}g}"
 

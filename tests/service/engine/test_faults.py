@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
+from shiftwatch.service.engine.incidents.wording import number
 from shiftwatch.stream.alerts import SEVERITIES
 from tests.engines import incidents, standing, watch
 from tests.service.engine.stories import (
@@ -216,3 +217,8 @@ def test_a_level_that_holds_for_a_few_rows_is_two_steps_and_no_noise():
     x[ONSET : ONSET + 7] -= 40
     changes = [(a.index, a.evidence["fault"]) for a in standing(watch(x, T)) if a.index > 2000]
     assert changes == [(ONSET, "step"), (ONSET + 7, "step")]
+
+
+@pytest.mark.parametrize(("value", "digits", "text"), [(690.2, 2, "690"), (99.7, 2, "100")])
+def test_an_everyday_number_is_written_without_an_exponent(value, digits, text):
+    assert number(value, digits) == text
