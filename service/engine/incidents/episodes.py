@@ -78,15 +78,12 @@ def grade(
     furthest = gauge == LEAP and reach.value > reach.limit
     unprecedented = furthest or (gauge < STUCK and own.value > max(own.record, CLEARLY * own.limit))
     later = incident.index - home.onset > UNFOLDING or not home.away
-    news |= (
-        furthest
-        and later
-        and untold
-        and [*episode.homes] == [lane]
-        and lane < len(stream.lane_names)
-    )
+    alone = [*episode.homes] == [lane] and lane < len(stream.lane_names)
+    news |= furthest and later and untold and alone
     past_limit = lane in troubles.passed and gauge < STUCK  # its level can do nothing worse
-    if past_limit or (untold and tolerance.allows(stream, lane, gauge, fault, level, moved)):
+    if past_limit or (
+        untold and tolerance.allows(stream, incident, lane, gauge, fault, level, moved)
+    ):
         news = worse = False
     if news or worse or incident.severity != "info":
         _revive(episode, incident)

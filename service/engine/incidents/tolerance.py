@@ -3,7 +3,7 @@
 from ....online_models.predictor import SD_PER_SIZE
 from ....online_models.ranges import LEAP, NOISE, STUCK
 from ..state.stream import Stream
-from ..state.troubles import Episode, Fault, Likeness
+from ..state.troubles import Episode, Fault, Incident, Likeness
 
 # A move is like an expected one up to this many times its size. So many are kept for a lane.
 ALIKE, REMEMBERED = 1.5, 16
@@ -11,11 +11,24 @@ ALIKE, REMEMBERED = 1.5, 16
 SWING = 3.0
 
 
-def allows(stream: Stream, lane: int, gauge: int, fault: Fault, level: float, moved: float) -> bool:
+def allows(
+    stream: Stream,
+    incident: Incident,
+    lane: int,
+    gauge: int,
+    fault: Fault,
+    level: float,
+    moved: float,
+) -> bool:
     """For a gauge that has passed its limit, with a move that took the lane to `level`."""
     if gauge == NOISE:
         moved = SWING * SD_PER_SIZE * float(stream.state.lanes[lane].ranges.gauges[NOISE].value)
     likes = stream.troubles.expected.get(lane, ())
+    # Until its verdict, any alarm may be the expected noise. A step that it confirms is not.
+    may_be_noise = gauge == NOISE or (gauge < STUCK and incident.status == "provisional")
+    noises = (like for like in likes if may_be_noise and "noisier" in like.faults)
+    if any(abs(moved) <= ALIKE * abs(like.moved) for like in noises):
+        return True
     if any(_is_like(like, gauge, fault, level, moved) for like in likes):
         return True
     return gauge < STUCK and _is_tolerated(stream, lane, gauge, level, moved)
@@ -26,9 +39,11 @@ def expect(stream: Stream, episode: Episode) -> None:
     for lane, home in episode.homes.items():
         way = home.away or episode.lead.moved * (episode.lead.lanes[0] == lane)
         moved = -home.furthest if way < 0 else home.furthest
-        if "noisier" in home.faults:
+        faults = [*map(_sort, home.faults)]
+        if "noisier" in faults:  # its swings passed for moves of the level too
             moved = SWING * SD_PER_SIZE * float(stream.state.lanes[lane].predictor.scale)
-        like = Likeness(faults=[*map(_sort, home.faults)], level=home.level, moved=moved)
+            faults = [fault for fault in faults if fault not in ("step", "drift")]
+        like = Likeness(faults=faults, level=home.level, moved=moved)
         expected[lane] = [*expected.get(lane, ()), like][-REMEMBERED:]
 
 
@@ -37,8 +52,6 @@ def _sort(fault: Fault) -> Fault:
 
 
 def _is_like(like: Likeness, gauge: int, fault: Fault, level: float, moved: float) -> bool:
-    if "noisier" in like.faults and gauge < STUCK:
-        return abs(moved) <= ALIKE * abs(like.moved)
     if gauge != LEAP and _sort(fault) not in like.faults:
         return False
     if gauge >= STUCK:

@@ -144,9 +144,7 @@ def _change(
         incident.evidence |= {"regime": arrival.label, "seen_before": arrival.seen_before}
         if arrival.seen_before and not incident.episode:
             incident.said += ", returning to a regime seen before"
-    if loud and not episodes.is_told(
-        stream, incident
-    ):  # it was let be, on a first estimate of its size
+    if loud and not episodes.is_told(stream, incident):  # it was let be, on a first estimate
         gauge = ranges.NOISE if incident.fault == "noisier" else ranges.ABOVE
         episodes.grade(stream, incident, lead.lane, gauge, incident.fault, lead.moved)
         episodes.note_move(stream, lead, change.index, loud)

@@ -156,10 +156,8 @@ def lasts(window: Window, move: Move, row: int, values: int) -> bool:
     # A sensor that repeats each reading holds every level, so there the move must be large too.
     spread = max(move.before.spread, move.after.spread, one.repeating * one.predictor.spread)
     held = abs(move.moved) > changes.JUMP * spread
-    if (
-        held and move.aspect == "level" and values > changes.SHORTEST
-    ):  # however briefly, so no burst
-        return True
+    if held and move.aspect == "level" and values > changes.SHORTEST:
+        return True  # one level, however briefly, is no burst
     before, after = (
         recent.values[max(place - LASTING, 0) : place],
         recent.values[place : place + LASTING],

@@ -126,6 +126,17 @@ def test_the_like_of_an_expected_episode_is_info_and_a_worse_fault_is_not(fault)
     assert [alert.detected_index for alert in warned(later)] == [3700], said(later)
 
 
+def test_expected_noise_does_not_excuse_a_step_of_its_size():
+    x = freezer()
+    x[1000:1300] = 8 * x[1000:1300] + 140
+    x[3000:] += 3
+    with Engine() as engine:
+        first, *_ = warned(engine.feed(rows(x, 0, 1200)), 500)
+        engine.expect("s", first.episode)
+        (step,) = warned(engine.feed(rows(x, 1200)))
+    assert (step.index, step.evidence["fault"]) == (3000, "step")
+
+
 def test_an_expected_silence_ends_and_a_longer_one_is_a_warning():
     t = T + 3600 * (np.arange(ROWS) >= 1000) + 3500 * (np.arange(ROWS) >= 2000)
     t, x = t + 9000 * (np.arange(ROWS) >= 3000), freezer()
