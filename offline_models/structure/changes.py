@@ -87,8 +87,10 @@ def jumps(series: Cleaned, bar: float) -> list[Place]:
     if len(values) < 2 * FIRST_SHORTEST:
         return []
     steps, medians = np.abs(np.diff(values)), running_median(values, NEARBY)
-    least = np.minimum(steps, np.sort(steps)[-len(steps) // 8]).mean()
-    usual = np.maximum(running_median(steps, 2 * NEARBY), least / 2) + 1e-300
+    least = np.minimum(steps, np.sort(steps)[-len(steps) // 8]).mean() / 2
+    if least and not middle(steps):  # it repeats each reading, so go by the steps that it makes
+        least = middle(steps[steps > 0])
+    usual = np.maximum(running_median(steps, 2 * NEARBY), least) + 1e-300
     # A step may take a few rows, of which the largest marks it.
     sizes = np.convolve(np.abs(np.diff(medians)), np.ones(SHORTEST), "same") / usual
     places: list[Place] = []

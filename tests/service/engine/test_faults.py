@@ -222,3 +222,9 @@ def test_a_level_that_holds_for_a_few_rows_is_two_steps_and_no_noise():
 @pytest.mark.parametrize(("value", "digits", "text"), [(690.2, 2, "690"), (99.7, 2, "100")])
 def test_an_everyday_number_is_written_without_an_exponent(value, digits, text):
     assert number(value, digits) == text
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_sensor_that_repeats_each_reading_seldom_has_a_step_at_a_new_one(seed):
+    x = 50 + np.random.default_rng(seed).normal(size=200).repeat(5)
+    assert len(standing(watch(x, T[:1000]))) < 0.02 * 200
