@@ -39,7 +39,7 @@ def expect(stream: Stream, episode: Episode) -> None:
     for lane, home in episode.homes.items():
         way = home.away or episode.lead.moved * (episode.lead.lanes[0] == lane)
         moved = -home.furthest if way < 0 else home.furthest
-        faults = [*map(_sort, home.faults)]
+        faults: list[Fault] = [*map(_sort, home.faults)]
         if "noisier" in faults:  # its swings passed for moves of the level too
             moved = SWING * SD_PER_SIZE * float(stream.state.lanes[lane].predictor.scale)
             faults = [fault for fault in faults if fault not in ("step", "drift")]
