@@ -1,4 +1,4 @@
-"""Every speed beside its peer or limit: python -m benchmarks.speed [--quick] [PART...]
+"""Every speed beside its peer or limit: python -m benchmarks.speed [--data DIR] [--quick] [PART...]
 
 Run it from a checkout, on Linux, on a quiet machine with 5 GB of memory free. Daemons keep their
 state under TMPDIR, which has to be on a real disk. It exits 1 if a part could not be measured.
@@ -18,7 +18,7 @@ from benchmarks.speed.figures import print_part
 from benchmarks.tables import print_table
 
 PARTS = ["throughput", "online", "samplers", "latency", "streams", "age", "burst", "workers"]
-PARTS += ["lines", "replaying", "start", "compiling"]
+PARTS += ["recordings", "lines", "replaying", "start", "compiling"]
 
 
 def main() -> None:
@@ -26,6 +26,7 @@ def main() -> None:
         prog="python -m benchmarks.speed", description=__doc__.partition("\n\n")[2]
     )
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}")
+    parser.add_argument("--data", type=Path, metavar="DIR", help="holds plant/ and river/")
     parser.add_argument("--quick", action="store_true", help="small sizes, and no first compile")
     arguments = parser.parse_args()
     for name in arguments.parts:
@@ -37,7 +38,8 @@ def main() -> None:
     failed = []
     for name in arguments.parts or [p for p in PARTS if p != "compiling" or not arguments.quick]:
         # A process for each, so that no part inherits another's memory or threads.
-        process = get_context("spawn").Process(target=print_part, args=(name, arguments.quick))
+        given = (arguments.quick, arguments.data) if name == "recordings" else (arguments.quick,)
+        process = get_context("spawn").Process(target=print_part, args=(name, *given))
         began = time.monotonic()
         process.start()
         process.join()

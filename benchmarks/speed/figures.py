@@ -46,12 +46,13 @@ class Fact(NamedTuple):
 Results = Iterable[Figure | Fact]
 
 
-def print_part(name: str, quick: bool) -> None:
-    """A part is a module with `run(quick)`. Its docstring is printed as its heading and method."""
+def print_part(name: str, *given: object) -> None:
+    """A part is a module with `run(*given)`. Its docstring is printed as its heading and method."""
     part = importlib.import_module(f"benchmarks.speed.{name}")
     print(f"\n## {inspect.getdoc(part)}", flush=True)
     header = ["Measure", "shiftwatch", "Beside", "Figure", "Floor", "Aim", "Met"]
-    print_table(f"Results of `{name}`", header, [figure.cells() for figure in part.run(quick)])
+    if rows := [figure.cells() for figure in part.run(*given)]:
+        print_table(f"Results of `{name}`", header, rows)
 
 
 def faster(

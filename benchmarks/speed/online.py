@@ -44,7 +44,7 @@ def run(quick: bool) -> Results:
             feed(some)
             rates[name] = max(rates[name], len(some) / (time.process_time() - began))
     whole = "Whole step on an array"
-    yield faster(whole, rates["array"], "river's ADWIN in a loop", rates["ADWIN"], 1, 4)
+    yield faster(whole, rates["array"], "river's ADWIN in a loop", rates["ADWIN"], 1.5, 4)
     for name in optional:
         yield faster(whole, rates["array"], name, rates[name], 30, 100)
     peer = rates["Page-Hinkley"]

@@ -52,7 +52,7 @@ def run(quick: bool) -> Results:
     )
     megabytes = resident_megabytes(os.getpid()) - before
     grown, each = f"{megabytes:,.0f} MB for {many:,}", 1000 * megabytes / many
-    yield Figure("Memory for a one-channel stream", grown, "-", each, 40, 16, "kB", True)
+    yield Figure("Memory for a one-channel stream", grown, "-", each, 32, 16, "kB", True)
 
 
 def _compared(measure: str, small: Iterator[float], large: Iterator[float]) -> Figure:
@@ -60,7 +60,7 @@ def _compared(measure: str, small: Iterator[float], large: Iterator[float]) -> F
     turns = list(islice(zip(small, large, strict=False), TURNS))
     few, many = (f"{1e9 * median(costs):,.0f} ns" for costs in zip(*turns, strict=True))
     ratio = median(theirs / ours for ours, theirs in turns)
-    return Figure(measure, many, f"at {FEW}: {few}", ratio, 2, at_most=True)
+    return Figure(measure, many, f"at {FEW}: {few}", ratio, 2, 1.3, at_most=True)
 
 
 def _shuffled(size: int) -> list[int]:
