@@ -4,21 +4,18 @@ Most compiled code works only in the arrays it is handed, so numba's reference c
 in numba's own string routines. With it on, passing a tuple of arrays costs more than the sums.
 """
 
-import pickle
 import re
 import zlib
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import numpy as np
-from numba import njit, types
-from numba.core import serialize
-from numba.core.caching import CompileResultCacheImpl, FunctionCache
-from numba.extending import register_jitable
+from numba import types
 from numpy.typing import NDArray
+
+from .compiler import cached, register
 
 Floats = NDArray[np.float64]
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -31,33 +28,6 @@ class Generator(np.random.Generator):
     """A generator that states its type, which numba would otherwise work out at every call."""
 
     _numba_type_ = types.NumPyRandomGeneratorType("NumPyRandomGeneratorType")
-
-
-class _Checked(CompileResultCacheImpl):
-    """Stores machine code under zlib's checksum, since loading damaged code would crash."""
-
-    def reduce(self, cres: Any) -> Any:
-        return zlib.compress(serialize.dumps(super().reduce(cres)), 1)
-
-    def rebuild(self, target_context: Any, payload: Any) -> Any:
-        return super().rebuild(target_context, pickle.loads(zlib.decompress(payload)))
-
-
-class _ForgivingCache(FunctionCache):
-    """A cache file that a power cut has spoilt, or a full disk, costs only a compilation."""
-
-    _impl_class = _Checked
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        with suppress(Exception):  # a damaged pickle can raise anything
-            return super().load_overload(sig, target_context)
-        with suppress(OSError):
-            self.flush()
-        return None
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(Exception):
-            super().save_overload(sig, data)
 
 
 def kernel(function: Function) -> Function:
@@ -91,26 +61,20 @@ def arithmetic(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """A helper that is short or has one caller, and is compiled only as part of its callers.
-
-    Numba optimises a helper's callees all over again, so each level of helpers costs compile time.
-    """
-    return cast(Function, njit(inline="always", **_OPTIONS)(function))
+    """A helper that is short or has one caller, and so is not worth a call."""
+    return _register(function, forceinline=True)
 
 
 def _register(function: Function, **options: Any) -> Function:
-    decorate = cast(Any, register_jitable(_nrt=False, **_OPTIONS, **options))
-    return decorate(function)
+    register(function, _nrt=False, **_OPTIONS, **options)
+    return function
 
 
 def _cached(function: Function, **options: Any) -> Function:
     # Numba's cache notices edits to a kernel's own file only, so after an upgrade it would serve
     # stale callees. A cache file is named after its kernel, and so the name carries their checksum.
     function.__qualname__ += f"_{_checksum(Path(function.__code__.co_filename)):08x}"
-    compiled: Any = njit(nogil=True, **_OPTIONS, **options)(function)
-    with suppress(RuntimeError):  # with nowhere to write a cache, it is compiled in every run
-        compiled._cache = _ForgivingCache(function)
-    return compiled
+    return cached(function, **_OPTIONS, **options)
 
 
 @cache

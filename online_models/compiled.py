@@ -1,20 +1,16 @@
 """How the per-observation models are compiled, and the types of their state."""
 
 import operator
-import pickle
 import zlib
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
-import numba
 import numpy as np
-from numba.core import serialize
-from numba.core.caching import CompileResultCacheImpl, FunctionCache
-from numba.extending import register_jitable
 from numpy.typing import NDArray
+
+from .compiler import cached, register
 
 # A model's state is one element of a structured array, which kernels reach by attribute.
 Record = Any
@@ -31,33 +27,6 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
-class _Checked(CompileResultCacheImpl):
-    """Stores machine code under zlib's checksum, since loading damaged code would crash."""
-
-    def reduce(self, cres: Any) -> Any:
-        return zlib.compress(serialize.dumps(super().reduce(cres)), 1)
-
-    def rebuild(self, target_context: Any, payload: Any) -> Any:
-        return super().rebuild(target_context, pickle.loads(zlib.decompress(payload)))
-
-
-class _ForgivingCache(FunctionCache):
-    """A cache file that a power cut has spoilt, or a full disk, costs only a compilation."""
-
-    _impl_class = _Checked
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        with suppress(Exception):  # a damaged pickle can raise anything
-            return super().load_overload(sig, target_context)
-        with suppress(OSError):
-            self.flush()
-        return None
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(Exception):
-            super().save_overload(sig, data)
-
-
 def kernel(function: Function) -> Function:
     """Compiles a function that Python calls. It cannot allocate, so it counts no references."""
     # Numba's cache notices edits to a kernel's own file only, so after an upgrade it would serve
@@ -66,10 +35,7 @@ def kernel(function: Function) -> Function:
         (Path(__file__).parent, Path(function.__code__.co_filename).parent)
     ):
         function.__qualname__ += f"_{_checksum(folder):08x}"
-    compiled: Any = numba.njit(nogil=True, **_OPTIONS)(function)
-    with suppress(RuntimeError):  # with nowhere to write a cache, it is compiled in every run
-        compiled._cache = _ForgivingCache(function)
-    return compiled
+    return cached(function, **_OPTIONS)
 
 
 @cache
@@ -79,14 +45,14 @@ def _checksum(folder: Path) -> int:
 
 def part(function: Function) -> Function:
     """Marks a function that kernels call. Called from Python, it is plain Python."""
-    register: Any = register_jitable(forceinline=True, **_OPTIONS)
-    return register(function)
+    register(function, forceinline=True, **_OPTIONS)
+    return function
 
 
 def seldom(function: Function) -> Function:
     """A part that few rows need, kept out of line so that the loop stays small."""
-    register: Any = register_jitable(**_OPTIONS)
-    return register(function)
+    register(function, **_OPTIONS)
+    return function
 
 
 class _Fields(np.void):

@@ -10,7 +10,7 @@ import numba
 import numpy as np
 from numba.core.dispatcher import Dispatcher
 
-from shiftwatch.offline_models import compiled
+from shiftwatch.offline_models import compiled, compiler
 
 PLANT = {
     "__init__.py": "",
@@ -36,7 +36,8 @@ def read(x): return amplify(x)
 def test_a_kernel_is_compiled_again_when_its_callees_change_and_only_then(tmp_path):
     package = tmp_path / "plant"
     (package / "inner").mkdir(parents=True)
-    shutil.copy(compiled.__file__, package)
+    for module in (compiled, compiler):
+        shutil.copy(module.__file__, package)
     for name, source in PLANT.items():
         (package / name).write_text(source)
 
