@@ -18,7 +18,8 @@ from benchmarks.speed.figures import print_part
 from benchmarks.tables import print_table
 
 PARTS = ["throughput", "online", "samplers", "latency", "streams", "age", "burst", "workers"]
-PARTS += ["recordings", "lines", "replaying", "start", "compiling"]
+PARTS += ["recordings", "lines", "replaying", "start", "compiling", "first_replay"]
+COMPILES = ("compiling", "first_replay")
 
 
 def main() -> None:
@@ -36,7 +37,7 @@ def main() -> None:
     if arguments.quick:
         print("\nThis is a quick run, at sizes too small to quote.", flush=True)
     failed = []
-    for name in arguments.parts or [p for p in PARTS if p != "compiling" or not arguments.quick]:
+    for name in arguments.parts or [p for p in PARTS if p not in COMPILES or not arguments.quick]:
         # A process for each, so that no part inherits another's memory or threads.
         given = (arguments.quick, arguments.data) if name == "recordings" else (arguments.quick,)
         process = get_context("spawn").Process(target=print_part, args=(name, *given))
