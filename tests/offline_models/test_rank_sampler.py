@@ -88,7 +88,7 @@ def test_cached_weights_stay_those_of_the_current_segmentation(method):
             if row == 0:
                 continue
             with np.errstate(invalid="ignore"):
-                refresh.py_func(chain.segments, j, row)
+                refresh(chain.segments, j, row)
             expected = reference.log_weight(values[j], cuts[j], row, model.gamma)
             if method == EXACT:
                 added = cuts[j] | (np.arange(50) == row)
