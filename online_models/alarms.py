@@ -7,7 +7,7 @@ lanes that moved take a new baseline.
 import numpy as np
 from numpy.typing import NDArray
 
-from . import lane, predictor, scores, statistic
+from . import halves, lane, predictor, scores, statistic
 from .compiled import Floats, Record, Records, kernel
 from .lane import WINDOW
 from .monitor import LONGEST_LEAP
@@ -37,7 +37,7 @@ def likeliest_start(monitor: Record, one: Record) -> int:
     rows = min(max(int(monitor.count - one.origin) - 1, 1), WINDOW - 1)
     slots = recent_rows(monitor, rows)
     with np.errstate(all="ignore"):
-        errors = one.misses[slots] / (predictor.SD_PER_SIZE * one.scales[slots].astype(np.float64))
+        errors = one.misses[slots] / (predictor.SD_PER_SIZE * halves.whole(one.scales[slots]))
     return int(monitor.count) - statistic.likeliest_age(errors)
 
 
@@ -54,19 +54,6 @@ def recent_clocks(monitor: Record, rows: int) -> Floats:
     gaps = np.diff(monitor.times[recent_rows(monitor, rows)])
     gaps = np.ones_like(gaps) if monitor.by_row else gaps.clip(0, LONGEST_LEAP * monitor.cadence)
     return monitor.clock - np.append(np.cumsum(gaps[::-1])[::-1], 0.0)
-
-
-def cycle_offset(cycle: Record, times: Floats) -> Floats:
-    bins = int(cycle.bins)
-    position = (times - cycle.origin) * cycle.frequency % 1.0 * bins
-    profile = np.append(cycle.profile[:bins], cycle.profile[0])
-    return cycle.unit * np.interp(position, np.arange(bins + 1), profile)
-
-
-def cycle_offsets(one: Record, times: Floats) -> Floats:
-    """What the lane's cycles add at each of these local times."""
-    cycles = one.habits.cycles[: one.habits.cycle_count]
-    return sum((cycle_offset(cycle, times) for cycle in cycles), np.zeros(len(times)))
 
 
 @kernel

@@ -1,6 +1,7 @@
 """Predicts a deviation from those before it, using only the terms that earn their place."""
 
 from .compiled import Record, layout, part
+from .stack import workspace
 
 LAGS = 4
 # Two running means beside the lags follow wander that is slow and buried in noise.
@@ -17,8 +18,7 @@ AUTOREGRESSION = layout(
     ("moments", "f8", (TERMS + 1, TERMS)),  # of the terms; the last row is against the target
     ("energy", "f8"),  # of the target
 )
-# Room for `solve` to work in, shared by the lanes of a stream.
-WORKSPACE = layout(("swept", "f8", (TERMS + 1, TERMS + 1)), ("used", "u1", TERMS))
+_room = workspace(layout(("swept", "f8", (TERMS + 1, TERMS + 1)), ("used", "u1", TERMS)))
 
 
 @part
@@ -54,9 +54,9 @@ def push(model: Record, deviation: float, moved: float) -> None:
 
 
 @part
-def solve(model: Record, work: Record) -> float:
+def solve(model: Record) -> float:
     """Chooses terms by forward selection. Returns the new error's size over the old one's."""
-    before = _squared_error(model)
+    before, work = _squared_error(model), _room()
     swept, used = work.swept, work.used
     for j in range(TERMS):
         used[j] = False

@@ -2,7 +2,9 @@
 
 import math
 
-from .compiled import Record, clip, layout, part
+import numpy as np
+
+from .compiled import Floats, Record, clip, layout, part
 
 MAX_CYCLES = 3
 # A week in half hours.
@@ -19,6 +21,8 @@ MOST_TURNS = 2.0**52
 
 # With more rows a turn than this, a bin stands for a span of time and not for one reading.
 SHARED_BIN = 1.5
+# Such bins take this many turns to fill in.
+FILLING_TURNS = 4.0
 # A profile is taken to be right to no better than this share of its height.
 PRECISION = 1e-4
 
@@ -50,6 +54,14 @@ def locate(cycle: Record, t: float) -> float:
     return cycle.unit * (here + cycle.share * (there - here))
 
 
+def offsets(cycle: Record, times: Floats) -> Floats:
+    """The profile at each of these times."""
+    bins = int(cycle.bins)
+    position = (times - cycle.origin) * cycle.frequency % 1.0 * bins
+    profile = np.append(cycle.profile[:bins], cycle.profile[0])
+    return cycle.unit * np.interp(position, np.arange(bins + 1), profile)
+
+
 @part
 def learn(cycle: Record, t: float, deviation: float, on_trial: bool) -> None:
     """Teaches the phase last located that its reading lay `deviation` above the profile.
@@ -64,6 +76,11 @@ def learn(cycle: Record, t: float, deviation: float, on_trial: bool) -> None:
     cycle.profile[around(cycle, 1)] += cycle.share * step
     if not cycle.exact:
         _steer(cycle, t, miss)
+
+
+@part
+def is_filling(cycle: Record) -> bool:
+    return cycle.rows_per_bin > SHARED_BIN and cycle.taught < FILLING_TURNS * cycle.rows_per_bin
 
 
 @part

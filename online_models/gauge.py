@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .compiled import Record, larger, layout, part, seldom, smaller
+from .stack import workspace
 
 Peaks = NDArray[np.int16]
 
@@ -42,6 +43,7 @@ GAUGE = layout(
     ("record", "f8"),  # the highest peak of all
 )
 MEMORY = layout(("peaks", "i2", BLOCKS), ("clean_peaks", "i2", BLOCKS))
+_room = workspace(layout(("ordered", "i2", BLOCKS)))
 
 
 @part
@@ -67,9 +69,7 @@ def read(gauge: Record, value: float, clean: bool, cooling: int) -> bool:
 
 
 @seldom
-def close_block(
-    gauge: Record, memory: Record, slot: int, slight: float, settled: bool, work: Peaks
-) -> None:
+def close_block(gauge: Record, memory: Record, slot: int, slight: float, settled: bool) -> None:
     """Files the block's peaks under `slot`, and works out afresh what is usual.
 
     A peak that is only just past the limit, and `slight` on a chart, shows a tight limit. A gauge
@@ -91,6 +91,7 @@ def close_block(
     gauge.peak, gauge.tainted = -1.0, False
     gauge.clean_peak = gauge.total = gauge.values = 0.0
 
+    work = _room().ordered
     known = _sort(memory.peaks, work)
     if known == 0:
         return

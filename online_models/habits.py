@@ -16,7 +16,6 @@ from .cycles import MAX_BINS, TURN_MEMORY
 ORDINARY = 0.5
 # A reading within this many sizes of a state's level is in that state, and not on its way there.
 SETTLED = 6.0
-FILLING_TURNS = 4.0
 
 STATE = layout(
     ("offset", "f8"),
@@ -30,6 +29,8 @@ HABITS = layout(
     ("weight", "f8"),
     ("liveliness", "f8"),
     ("cycle_count", "i8"),
+    ("schedule", "i8"),  # its place among those of the stream, from the time that it has one
+    ("filling", "?"),  # the bins of a new profile have not yet seen enough of their rows
     ("paused", "?"),  # the cycles have stopped, so they are not taken off
     ("withheld", "f8"),  # what they would have been
     ("switching", "?"),
@@ -41,8 +42,12 @@ HABITS = layout(
     ("away", "i8"),  # rows since a reading last fitted its state
     ("longest_transit", "i8"),
     ("states", STATE, 2),
-    ("longest", "i8"),  # the cycle whose phases the next figures follow
     ("last_deviation", "f8"),
+)
+NO_SCHEDULE = -1
+# A lane's cycles are kept apart from it, as they are large and many lanes have none.
+SCHEDULE = layout(
+    ("longest", "i8"),  # the cycle whose phases the other figures follow
     ("phase_count", "f8"),
     ("mean_size", "f8"),
     ("cycles", cycles.CYCLE, cycles.MAX_CYCLES),
@@ -52,19 +57,20 @@ HABITS = layout(
 
 
 @part
-def expect(habits: Record, t: float, above_baseline: float) -> None:
+def expect(habits: Record, schedules: Records, t: float, above_baseline: float) -> None:
     """Sets the offset, weight and liveliness for a reading that lies so far above the baseline."""
     habits.offset, habits.weight, habits.liveliness = 0.0, 1.0, 1.0
     for k in range(habits.cycle_count):
-        habits.offset += cycles.locate(habits.cycles[k], t)
+        habits.offset += cycles.locate(schedules[habits.schedule].cycles[k], t)
     habits.withheld = habits.offset * habits.paused
     habits.offset -= habits.withheld
     if habits.cycle_count and not habits.paused:
-        cycle = habits.cycles[habits.longest]
-        size = larger(habits.sizes[cycle.bin], habits.sizes[cycles.around(cycle, 1)])
+        schedule = schedules[habits.schedule]
+        cycle = schedule.cycles[schedule.longest]
+        size = larger(schedule.sizes[cycle.bin], schedule.sizes[cycles.around(cycle, 1)])
         size = larger(size, cycles.kink(cycle) / 2.0)
-        habits.weight = larger(size / (habits.mean_size + cycles.PRECISION) - ORDINARY, 1.0)
-        habits.liveliness = habits.moves[cycle.bin]
+        habits.weight = larger(size / (schedule.mean_size + cycles.PRECISION) - ORDINARY, 1.0)
+        habits.liveliness = schedule.moves[cycle.bin]
     if habits.switching:
         _assign(habits, above_baseline - habits.offset)
 
@@ -85,22 +91,26 @@ def _assign(habits: Record, value: float) -> None:
 
 
 @part
-def learn(habits: Record, t: float, deviation: float, smoothness: float, moved: bool) -> None:
+def learn(
+    habits: Record, schedules: Records, t: float, deviation: float, smoothness: float, moved: bool
+) -> None:
     """Teaches the phase and state last expected. `smoothness` is the deviations over the errors."""
     if habits.paused:
         return
-    for k in range(habits.cycle_count):
-        cycles.learn(habits.cycles[k], t, deviation, habits.trial_rows > 0)
     if habits.cycle_count:
-        cycle = habits.cycles[habits.longest]
+        schedule = schedules[habits.schedule]
+        for k in range(habits.cycle_count):
+            cycles.learn(schedule.cycles[k], t, deviation, habits.trial_rows > 0)
+        cycle = schedule.cycles[schedule.longest]
+        habits.filling = cycles.is_filling(cycle)
         memory = TURN_MEMORY * larger(cycle.rows_per_bin, 1.0)
-        habits.phase_count = smaller(habits.phase_count + 1.0 / cycle.bins, memory)
-        rate = 1.0 / (habits.phase_count + 1.0)
+        schedule.phase_count = smaller(schedule.phase_count + 1.0 / cycle.bins, memory)
+        rate = 1.0 / (schedule.phase_count + 1.0)
         step = smoothness * abs(deviation - habits.last_deviation) / math.sqrt(2.0)
         size = larger(abs(deviation), step) / cycle.unit
-        growth = rate * (smaller(size, 1e6) - habits.sizes[cycle.bin])
-        habits.sizes[cycle.bin] += growth
-        habits.mean_size += growth / cycle.bins
+        growth = rate * (smaller(size, 1e6) - schedule.sizes[cycle.bin])
+        schedule.sizes[cycle.bin] += growth
+        schedule.mean_size += growth / cycle.bins
     if habits.switching and not habits.in_transit:
         state = habits.states[habits.state]
         state.count += 1.0  # it never forgets, so that a slow change in one state shows
@@ -112,36 +122,40 @@ def learn(habits: Record, t: float, deviation: float, smoothness: float, moved: 
 
 @part
 def is_sketchy(habits: Record) -> bool:
-    """Whether a new habit's own errors could still pass for a small change.
-
-    A profile whose bins hold several rows each takes a few turns to fill in.
-    """
-    if habits.cycle_count == 0 or habits.trial_rows > 0:
-        return habits.trial_rows > 0
-    cycle = habits.cycles[habits.longest]
-    return (
-        cycle.rows_per_bin > cycles.SHARED_BIN and cycle.taught < FILLING_TURNS * cycle.rows_per_bin
-    )
+    """Whether a new habit's own errors could still pass for a small change."""
+    return habits.trial_rows > 0 or (habits.cycle_count > 0 and habits.filling)
 
 
 @part
-def learn_moves(habits: Record, moved: bool) -> None:
-    cycle = habits.cycles[habits.longest]
+def learn_moves(habits: Record, schedules: Records, moved: bool) -> None:
+    schedule = schedules[habits.schedule]
+    cycle = schedule.cycles[schedule.longest]
     rate = 1.0 / (TURN_MEMORY * larger(cycle.rows_per_bin, 1.0))
-    habits.moves[cycle.bin] += rate * (moved - habits.moves[cycle.bin])
+    schedule.moves[cycle.bin] += rate * (moved - schedule.moves[cycle.bin])
 
 
-def offsets(lanes: Records, index: int, times: Floats, above: Floats) -> tuple[Floats, Floats]:
+def offsets(
+    habits: Record, schedules: Records, times: Floats, above: Floats
+) -> tuple[Floats, Floats]:
     """The offset and weight of past readings that lay so far `above` the baseline."""
     found, weights = np.zeros(len(times)), np.ones(len(times))
-    own = lanes["habits"][index : index + 1]
-    if own["cycle_count"][0] or own["switching"][0]:
-        _offsets(np.frombuffer(bytearray(own.tobytes()), HABITS), times, above, found, weights)
+    if habits.cycle_count or habits.switching:
+        own = np.frombuffer(bytearray(habits.tobytes()), HABITS)  # expecting leaves marks
+        table = schedules[habits.schedule].tobytes() if habits.cycle_count else b""
+        own["schedule"], schedule = 0, np.frombuffer(bytearray(table), SCHEDULE)
+        _offsets(own, schedule, times, above, found, weights)
     return found, weights
 
 
 @kernel
-def _offsets(habits: Records, times: Floats, above: Floats, found: Floats, weights: Floats) -> None:
+def _offsets(
+    habits: Records,
+    schedules: Records,
+    times: Floats,
+    above: Floats,
+    found: Floats,
+    weights: Floats,
+) -> None:
     for i in range(len(times)):
-        expect(habits[0], times[i], above[i])
+        expect(habits[0], schedules, times[i], above[i])
         found[i], weights[i] = habits[0].offset, habits[0].weight

@@ -5,8 +5,8 @@ A stream has a lane for each channel, and one for each relation that it has lear
 
 import math
 
-from . import autoregression, habits, history, limits, predictor, ranges, scores, statistic
-from .compiled import Record, clip, larger, layout, part, seldom, smaller
+from . import autoregression, habits, halves, history, limits, predictor, ranges, scores, statistic
+from .compiled import Record, Records, clip, larger, layout, part, seldom, smaller
 from .ranges import BLANK, NONE, SPELL
 
 # Readings kept one by one, for refits and charts.
@@ -59,7 +59,7 @@ LANE = layout(
     ("opening_values", "f8", OPENING),
     ("readings", "f8", WINDOW),
     ("misses", "f4", WINDOW),
-    ("scales", "f4", WINDOW),  # infinite for a row that tells nothing, such as a stuck one
+    ("scales", halves.HALF, WINDOW),  # infinite for a row that tells nothing, such as a stuck one
 )
 
 
@@ -70,12 +70,12 @@ def ready(lane: Record) -> bool:
 
 
 @part
-def remove_habits(lane: Record, monitor: Record) -> None:
+def remove_habits(lane: Record, monitor: Record, schedules: Records) -> None:
     lane.plain = lane.value = lane.reading
     own = lane.habits
     if (own.cycle_count or own.switching) and not math.isnan(lane.reading):
         baseline = predictor.baseline(lane.predictor, monitor.clock)
-        habits.expect(own, monitor.t + monitor.zone, lane.reading - baseline)
+        habits.expect(own, schedules, monitor.t + monitor.zone, lane.reading - baseline)
         lane.plain = lane.reading - own.offset
         lane.value = baseline + (lane.plain - baseline) / own.weight
 
@@ -85,7 +85,7 @@ def observe(lane: Record, monitor: Record) -> None:
     """Scores the lane's reading against its prediction, and against its ranges."""
     slot, own, model = monitor.count % WINDOW, lane.ranges, lane.predictor
     lane.evidence, lane.scored, own.passed, own.ended = 0.0, False, NONE, False
-    lane.misses[slot] = lane.scales[slot] = math.nan
+    lane.misses[slot], lane.scales[slot] = math.nan, halves.NAN
     missing = math.isnan(lane.reading)
     if lane.seen and (missing or own.gauges[BLANK].value):
         ranges.count(own, BLANK, missing, 1.0)
@@ -98,12 +98,12 @@ def observe(lane: Record, monitor: Record) -> None:
     lane.error = lane.deviation - autoregression.forecast(model.memory)
     weight = lane.habits.weight
     lane.misses[slot] = lane.error * weight
-    lane.scales[slot] = smaller(model.scale * weight, 3e38)  # or a float32 would be infinite
+    lane.scales[slot] = halves.halved(smaller(model.scale * weight, halves.LARGEST))
     if lane.habits.switching:
         for state in range(2):
             ranges.count(own, SPELL + state, lane.habits.state == state, 1.0)
     if ranges.watch_stillness(own, lane.reading, lane.habits):
-        lane.scales[slot] = math.inf
+        lane.scales[slot] = halves.INFINITE
     elif not lane.habits.in_transit:
         blur = BLUR + REPEAT_BLUR * lane.repeating
         cell = scores.rank(lane.scores, clip(lane.error / model.scale, 1e6), blur, not lane.held)
@@ -123,10 +123,10 @@ def observe(lane: Record, monitor: Record) -> None:
 
 
 @part
-def learn(lane: Record, monitor: Record) -> None:
+def learn(lane: Record, monitor: Record, schedules: Records) -> None:
     model, own = lane.predictor, lane.habits
     if own.cycle_count and ready(lane):
-        habits.learn_moves(own, lane.ranges.run == 1)
+        habits.learn_moves(own, schedules, lane.ranges.run == 1)
     if not lane.scored:
         return
     # Where most readings repeat, the few others are the signal and must not all be clipped.
@@ -136,7 +136,8 @@ def learn(lane: Record, monitor: Record) -> None:
         reach = larger(reach, own.trial_height if own.trial_rows else 0.0)
         deviation = own.weight * clip(lane.deviation, reach)
         smoothness = smaller(model.spread / model.scale, 10.0)
-        habits.learn(own, monitor.t + monitor.zone, deviation, smoothness, lane.ranges.run == 1)
+        t = monitor.t + monitor.zone
+        habits.learn(own, schedules, t, deviation, smoothness, lane.ranges.run == 1)
     if lane.held:
         predictor.follow(model, lane.deviation, lane.error)
         return
@@ -175,7 +176,7 @@ def _close_block(lane: Record, monitor: Record) -> None:
     blocks = lane.seen // BLOCK
     model.studying = lane.seen < MATURE or blocks % MATURE_PACE == 0
     if lane.seen < WINDOW or blocks % (2 * MATURE_PACE) == 0:
-        shrinkage = autoregression.solve(model.memory, monitor.work)
+        shrinkage = autoregression.solve(model.memory)
         model.scale = max(model.scale * shrinkage, model.floor)
     if lane.scores.total < MATURE or model.studying:
         scores.tabulate(lane.scores, scores.MEMORY)

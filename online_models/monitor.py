@@ -1,7 +1,6 @@
 """The whole online step for one observation of a stream: predict, assign, weigh, learn."""
 
-from . import gauge, history, lane, regimes
-from .autoregression import WORKSPACE
+from . import halves, history, lane, regimes
 from .compiled import Record, Records, larger, layout, part, smaller
 from .lane import WINDOW
 from .ranges import NONE
@@ -41,10 +40,8 @@ MONITOR = layout(
     ("look", "i8"),
     ("regimes", regimes.REGIMES),
     ("history", history.TIMES),
-    ("work", WORKSPACE),
-    ("sorted_peaks", "i2", gauge.BLOCKS),
     ("times", "f8", WINDOW),
-    ("statistics", "f4", WINDOW),
+    ("statistics", halves.HALF, WINDOW),
     ("assignments", "i2", WINDOW),
     ("percents", "u1", WINDOW),
 )
@@ -57,12 +54,12 @@ def configure(monitor: Record, false_alarm_every: float, lanes: int) -> None:
 
 
 @part
-def step(monitor: Record, lanes: Records, t: float) -> int:
+def step(monitor: Record, lanes: Records, schedules: Records, t: float) -> int:
     """Takes the observation that is in each lane's `reading`, and returns what it has to tell."""
     _advance_clock(monitor, t)
     for i in range(len(lanes)):
         lanes[i].readings[monitor.count % WINDOW] = lanes[i].reading
-        lane.remove_habits(lanes[i], monitor)
+        lane.remove_habits(lanes[i], monitor, schedules)
     regimes.assign(monitor.regimes, lanes, monitor.clock)
 
     evidence = fresh = 0.0
@@ -80,7 +77,7 @@ def step(monitor: Record, lanes: Records, t: float) -> int:
         one = lanes[i]
         if alarm or monitor.held:
             one.held |= one.evidence >= SUSPECT * monitor.threshold or one.ranges.passed != NONE
-        lane.learn(one, monitor)
+        lane.learn(one, monitor, schedules)
 
     monitor.times[monitor.count % WINDOW] = monitor.t
     monitor.count += 1
@@ -105,7 +102,7 @@ def leave_trail(monitor: Record, lanes: Records) -> None:
     if monitor.count % history.GRAIN == 0:
         history.close_grain(monitor.history, lanes, monitor.count, monitor.t, monitor.cadence)
     slot, mixture = (monitor.count - 1) % WINDOW, monitor.regimes
-    monitor.statistics[slot] = smaller(monitor.evidence, 1e38)
+    monitor.statistics[slot] = halves.halved(smaller(monitor.evidence, halves.LARGEST))
     assigned = mixture.assigned
     monitor.assignments[slot] = mixture.labels[assigned] if assigned >= 0 else assigned
     monitor.percents[slot] = int(100.0 * mixture.probability + 0.5)

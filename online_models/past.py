@@ -1,16 +1,21 @@
 """Reads a lane's past out of its rings, without its habits, at whichever scale is wanted."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from . import habits, history, predictor, ranges
-from .alarms import cycle_offsets, recent_rows
+from . import cycles, habits, halves, history, ranges
+from .alarms import recent_clocks
 from .compiled import Floats, Record, Records
 from .lane import WINDOW
+from .predictor import baseline
 from .ranges import ABOVE, BELOW, SHIFT
+
+_NO_CYCLES = np.zeros(0, cycles.CYCLE)
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,63 +49,88 @@ class Stretch:
         return self.only(slice(self.place(row), None))
 
 
-def recent(monitor: Record, lanes: Records, lane: int) -> Stretch:
-    """The readings that are kept one by one, without those of a sensor while it was stuck."""
-    one, count = lanes[lane], int(monitor.count)
-    slots = recent_rows(monitor, min(count, WINDOW))
-    readings = one.readings[slots]
-    known = ~np.isnan(readings) & ~np.isinf(one.scales[slots])
-    readings, times = readings[known], monitor.times[slots[known]]
-    above = readings - predictor.baseline(one.predictor, monitor.clock)
-    offsets, weights = habits.offsets(lanes, lane, times + monitor.zone, above)
-    rows = count - len(slots) + np.flatnonzero(known)
-    cycles = cycle_offsets(one, times + monitor.zone)
-    return Stretch(rows, times, readings - offsets, offsets, cycles, weights, 1)
+class Past(NamedTuple):
+    """What one lane remembers. `schedules` are those of its stream."""
 
+    monitor: Record
+    lane: Record
+    schedules: Records
 
-def coarse(monitor: Record, lanes: Records, lane: int, ring: int) -> Stretch:
-    rows, times, values = history.read(monitor.history, lanes[lane].history, ring, monitor.count)
-    known = ~np.isnan(values)
-    rows, times, values = rows[known], times[known], values[known]
-    cycles = cycle_offsets(lanes[lane], times + monitor.zone)
-    offsets = cycles * (not lanes[lane].habits.paused)
-    width = int(monitor.history.widths[ring])
-    return Stretch(
-        rows, times, values + cycles - offsets, offsets, cycles, np.ones(len(rows)), width
-    )
+    @property
+    def cycles(self) -> Records:
+        own = self.lane.habits
+        known = self.schedules[own.schedule].cycles if own.cycle_count else _NO_CYCLES
+        return known[: own.cycle_count]
 
+    def cycle_offsets(self, times: Floats) -> Floats:
+        """What the lane's cycles add at each of these local times."""
+        return sum((cycles.offsets(cycle, times) for cycle in self.cycles), np.zeros(len(times)))
 
-def stretches(monitor: Record, lanes: Records, lane: int) -> Iterator[Stretch]:
-    """From the finest to the longest."""
-    yield recent(monitor, lanes, lane)
-    yield from (
-        coarse(monitor, lanes, lane, ring) for ring in history.finest_first(monitor.history)
-    )
+    def recent(self) -> Stretch:
+        """The readings that are kept one by one, without those of a sensor while it was stuck."""
+        monitor, one, schedules = self
+        count = int(monitor.count)
+        rows = np.arange(max(count - WINDOW, 0), count)
+        slots = rows % WINDOW
+        readings = one.readings[slots]
+        known = ~np.isnan(readings) & (one.scales[slots] != halves.INFINITE)
+        readings, times = readings[known], monitor.times[slots[known]]
+        local, above = times + monitor.zone, readings - baseline(one.predictor, monitor.clock)
+        offsets, weights = habits.offsets(one.habits, schedules, local, above)
+        due = self.cycle_offsets(local)
+        return Stretch(rows[known], times, readings - offsets, offsets, due, weights, 1)
 
+    def coarse(self, ring: int) -> Stretch:
+        monitor, one, _ = self
+        rows, times, values = history.read(monitor.history, one.history, ring, monitor.count)
+        known = ~np.isnan(values)
+        rows, times, values = rows[known], times[known], values[known]
+        due = self.cycle_offsets(times + monitor.zone)
+        offsets, width = due * (not one.habits.paused), int(monitor.history.widths[ring])
+        return Stretch(rows, times, values + due - offsets, offsets, due, np.ones(len(rows)), width)
 
-def covering(monitor: Record, lanes: Records, lane: int, row: int) -> Stretch:
-    """The finest stretch that reaches back to a row, or else the longest."""
-    behind, rings = monitor.count - max(row, 0), history.finest_first(monitor.history)
-    if behind <= WINDOW:
-        return recent(monitor, lanes, lane)
-    long_enough = (r for r in rings if behind <= history.CELLS * monitor.history.widths[r])
-    return coarse(monitor, lanes, lane, next(long_enough, rings[-1]))
+    def stretches(self) -> Iterator[Stretch]:
+        """From the finest to the longest."""
+        yield self.recent()
+        yield from map(self.coarse, history.finest_first(self.monitor.history))
 
+    def covering(self, row: int) -> Stretch:
+        """The finest stretch that reaches back to a row, or else the longest."""
+        behind, times = self.monitor.count - max(row, 0), self.monitor.history
+        if behind <= WINDOW:
+            return self.recent()
+        rings = history.finest_first(times)
+        long_enough = (ring for ring in rings if behind <= history.CELLS * times.widths[ring])
+        return self.coarse(next(long_enough, rings[-1]))
 
-def departure(monitor: Record, lanes: Records, lane: int, gauge: int) -> tuple[int, float]:
-    """When the move that took a gauge of level past its limit was under way, and its size."""
-    own = lanes[lane].ranges
-    if gauge in (ABOVE, BELOW):
-        start, moved = own.anchor, own.gauges[gauge].value * (1 if gauge == ABOVE else -1)
-    else:
-        rung = own.rungs[gauge - SHIFT]
-        start, moved = rung.recent - rung.gap / rung.means, rung.gap
-    row = int(monitor.count) - 1
-    for stretch in (whole.since(int(own.anchored)) for whole in stretches(monitor, lanes, lane)):
-        if len(stretch) and stretch.width * history.CELLS >= ranges.rows_behind(gauge):
-            beyond = ((stretch.values[::-1] - start) / moved).clip(-1.0, 2.0) - 0.4
-            place = len(stretch) - 1 - int(beyond.cumsum().argmax())
-            row = int(stretch.rows[place])
-            if place > len(stretch) // 4 or stretch.rows[0] <= own.anchored + stretch.width:
-                break
-    return max(row, min(int(own.anchored), int(monitor.count) - 1)), float(moved)
+    def time_of(self, row: int) -> float:
+        """Of the first reading that is known from a row on."""
+        monitor, one, _ = self
+        if monitor.count - row <= WINDOW and math.isfinite(one.misses[row % WINDOW]):
+            return float(monitor.times[row % WINDOW])
+        stretch = self.covering(row)
+        place = min(stretch.place(row), len(stretch) - 1)
+        return float(stretch.times[place] if len(stretch) else monitor.t)
+
+    def clocks(self, stretch: Stretch) -> Floats:
+        """For a stretch of recent readings."""
+        count = int(self.monitor.count)
+        return recent_clocks(self.monitor, min(count, WINDOW))[stretch.rows - count]
+
+    def departure(self, gauge: int) -> tuple[int, float]:
+        """When the move that took a gauge of level past its limit was under way, and its size."""
+        own, newest = self.lane.ranges, int(self.monitor.count) - 1
+        if gauge in (ABOVE, BELOW):
+            start, moved = own.anchor, own.gauges[gauge].value * (1 if gauge == ABOVE else -1)
+        else:
+            rung = own.rungs[gauge - SHIFT]
+            start, moved = rung.recent - rung.gap / rung.means, rung.gap
+        row = newest
+        for stretch in (whole.since(int(own.anchored)) for whole in self.stretches()):
+            if len(stretch) and stretch.width * history.CELLS >= ranges.rows_behind(gauge):
+                beyond = ((stretch.values[::-1] - start) / moved).clip(-1.0, 2.0) - 0.4
+                place = len(stretch) - 1 - int(beyond.cumsum().argmax())
+                row = int(stretch.rows[place])
+                if place > len(stretch) // 4 or stretch.rows[0] <= own.anchored + stretch.width:
+                    break
+        return max(row, min(int(own.anchored), newest)), float(moved)

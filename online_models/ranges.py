@@ -217,9 +217,7 @@ def tick(ranges: Record, monitor: Record) -> bool:
     for k in range(GAUGES):
         settled = SHIFT + SHORT_RUNGS <= k < STUCK and ranges.gauges[k].count >= RECENT / 2
         slight = ranges.extent / 2.0 if k < STUCK else 0.0
-        gauge.close_block(
-            ranges.gauges[k], ranges.memories[k], ranges.slot, slight, settled, monitor.sorted_peaks
-        )
+        gauge.close_block(ranges.gauges[k], ranges.memories[k], ranges.slot, slight, settled)
     ranges.in_block, ranges.slot = 0, (ranges.slot + 1) % BLOCKS
     short = ranges.block * monitor.cadence < DAY or ranges.block * BLOCKS < monitor.threshold / 2
     if ranges.slot == 0 and short:

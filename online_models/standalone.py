@@ -8,11 +8,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import alarms, known_regimes, predictor, ranges, training
 from .compiled import Floats, Record, Records, clip, kernel, part
+from .habits import SCHEDULE
 from .lane import WINDOW
 from .monitor import LARGEST, LOOK, QUIET, RUN, configure, step
 
 # A change stands if the rows since differ by this many standard errors, in level or log spread.
 STANDARD_ERRORS = 4.0
+# Cycles are found by refits, so here no lane has one.
+_NO_SCHEDULES = np.zeros(1, SCHEDULE)
 
 
 class Steps(NamedTuple):
@@ -127,7 +130,7 @@ class Standalone:
 @kernel
 def step_one(monitors: Records, lanes: Records, value: float) -> int:
     lanes[0].reading = _reading(value)
-    return step(monitors[0], lanes, float(monitors[0].count))
+    return step(monitors[0], lanes, _NO_SCHEDULES, float(monitors[0].count))
 
 
 @kernel
@@ -144,7 +147,7 @@ def _run(
     for row in range(start, len(table)):
         for k in range(len(lanes)):
             lanes[k].reading = _reading(table[row, k])
-        signal = step(monitor, lanes, float(monitor.count))
+        signal = step(monitor, lanes, _NO_SCHEDULES, float(monitor.count))
         if len(regimes):
             strangenesses[row] = mixture.unknown
             regimes[row] = mixture.labels[mixture.assigned] if mixture.assigned >= 0 else -1

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from . import habits, history, known_regimes, lane, ranges
+from . import cycles, habits, halves, history, known_regimes, lane, ranges
 from .alarms import recent_clocks, recent_rows, set_limits
 from .compiled import Floats, Record, Records, kernel
 from .lane import LANE, WINDOW
@@ -21,9 +21,8 @@ def blank_monitor(false_alarm_every: float = USUAL_BUDGET) -> Records:
 
 def blank_lanes(count: int) -> Records:
     lanes = np.zeros(count, LANE)
-    for field in ("readings", "misses", "scales"):
-        lanes[field] = math.nan
-    lanes["history"]["cells"] = math.nan
+    lanes["readings"] = lanes["misses"] = lanes["history"]["cells"] = math.nan
+    lanes["scales"], lanes["habits"]["schedule"] = halves.NAN, habits.NO_SCHEDULE
     lanes["regime_spreads"] = lanes["habits"]["weight"] = lanes["habits"]["liveliness"] = 1.0
     lanes["scores"]["random"] = np.arange(count, dtype=np.uint64) << np.uint64(48)
     for one in lanes:
@@ -32,34 +31,56 @@ def blank_lanes(count: int) -> Records:
 
 
 def add_cycle(
-    own: Record, period: float, origin: float, profile: Floats, cadence: float, taught: float
+    own: Record,
+    schedules: Records,
+    period: float,
+    origin: float,
+    profile: Floats,
+    cadence: float,
+    taught: float,
 ) -> Record:
     """Adds to a lane's habits. `taught` is how many rows each bin of the profile is worth."""
-    cycle = own.cycles[own.cycle_count]
+    schedule = schedules[own.schedule]
+    cycle = schedule.cycles[own.cycle_count]
     cycle.frequency, cycle.origin, cycle.bins = 1.0 / period, origin, len(profile)
     cycle.unit = max(float(np.abs(profile).max()), 1e-300)
     cycle.profile[: len(profile)] = profile / cycle.unit
     cycle.pull = cycle.stiffness = cycle.steered_rows = 0.0
     cycle.rows_per_bin, cycle.taught = period / max(cadence, 1e-300) / len(profile), taught
     own.cycle_count += 1
-    own.longest = own.cycles["frequency"][: own.cycle_count].argmin()
-    own.sizes, own.moves, own.mean_size, own.phase_count = 0.0, 1.0, 0.0, 0.0
-    measure_height(own)
+    restart_phases(own, schedules)
     return cycle
 
 
-def drop_cycles(own: Record, dropped: list[int]) -> None:
+def restart_phases(own: Record, schedules: Records) -> None:
+    """For a lane whose cycles have changed, so that what it knew of each phase no longer holds."""
+    schedule = schedules[own.schedule]
+    schedule.longest = schedule.cycles["frequency"][: own.cycle_count].argmin()
+    schedule.sizes, schedule.moves, schedule.mean_size, schedule.phase_count = 0.0, 1.0, 0.0, 0.0
+    own.filling = cycles.is_filling(schedule.cycles[schedule.longest])
+    measure_height(own, schedules)
+
+
+def drop_cycles(own: Record, schedules: Records, dropped: list[int]) -> None:
     kept = [k for k in range(own.cycle_count) if k not in dropped]
-    own.cycles[: len(kept)], own.cycle_count = own.cycles[kept], len(kept)
+    known = schedules[own.schedule].cycles
+    known[: len(kept)], own.cycle_count = known[kept], len(kept)
 
 
-def measure_height(own: Record) -> None:
-    heights = [c.unit * np.ptp(c.profile[: c.bins]) for c in own.cycles[: own.cycle_count]]
+def measure_height(own: Record, schedules: Records) -> None:
+    known = (schedules[own.schedule].cycles[k] for k in range(own.cycle_count))
+    heights = [cycle.unit * np.ptp(cycle.profile[: cycle.bins]) for cycle in known]
     own.height = sum(heights) + own.switching * np.ptp(own.states["offset"])
 
 
 def relearn(
-    monitors: Records, lanes: Records, index: int, level: float, reach: float, since: int = 0
+    monitors: Records,
+    lanes: Records,
+    schedules: Records,
+    index: int,
+    level: float,
+    reach: float,
+    since: int = 0,
 ) -> None:
     """Has one lane learn its baseline, noise and ranges afresh, from its last readings.
 
@@ -69,36 +90,24 @@ def relearn(
     monitor, rows = monitors[0], min(int(monitors[0].count) - since, WINDOW)
     slots, clocks = recent_rows(monitor, rows), recent_clocks(monitor, rows)
     scratch, pupil = blank_monitor(), blank_lanes(1)
-    for field in (
-        "threshold",
-        "certainty",
-        "forgiveness",
-        "strictness",
-        "min_change",
-        "zone",
-        "by_row",
-        "cadence",
-    ):
+    settings = "threshold", "certainty", "forgiveness", "strictness", "min_change"
+    for field in (*settings, "zone", "by_row", "cadence"):
         scratch[field] = monitors[field]
     scratch[0].armed, scratch[0].count = False, monitor.count - rows
     scratch[0].t, scratch[0].clock = monitor.times[slots[0]], clocks[0] - monitor.by_row
     for field in ("habits", "history", "readings"):
         pupil[field] = lanes[field][index]
     pupil[0].scores.random, pupil[0].predictor.level = lanes[index].scores.random, level
-    pupil[0].predictor.resolution = habits.cycles.PRECISION * pupil[0].habits.height
+    pupil[0].predictor.resolution = cycles.PRECISION * pupil[0].habits.height
     # What is within reach is the lane's own behaviour, however tight its first limits are.
     own = pupil[0].habits
     trial = own.trial_height, own.trial_rows
     if reach < math.inf:
         own.trial_height, own.trial_rows = reach, rows + 2
     times, readings = monitor.times[slots], lanes[index].readings[slots]
-    offsets, _ = habits.offsets(lanes, index, times + monitor.zone, readings - level)
-    teach(
-        scratch,
-        pupil,
-        times,
-        np.where(np.abs(readings - offsets - level) > reach, np.nan, readings),
-    )
+    offsets, _ = habits.offsets(own, schedules, times + monitor.zone, readings - level)
+    readings = np.where(np.abs(readings - offsets - level) > reach, np.nan, readings)
+    teach(scratch, pupil, schedules, times, readings)
     own.trial_height, own.trial_rows = trial
     if pupil[0].seen > lane.OPENING:
         set_limits(monitors, pupil, 0)
@@ -110,7 +119,9 @@ def relearn(
 
 
 @kernel
-def teach(monitors: Records, lanes: Records, times: Floats, readings: Floats) -> None:
+def teach(
+    monitors: Records, lanes: Records, schedules: Records, times: Floats, readings: Floats
+) -> None:
     for i in range(len(readings)):
         lanes[0].reading = readings[i]
-        step(monitors[0], lanes, times[i])
+        step(monitors[0], lanes, schedules, times[i])

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from ...online_models import history, past
-from ...online_models.alarms import cycle_offsets
-from ...online_models.compiled import Floats, Record, Records
+from ...online_models import history
+from ...online_models.compiled import Floats
 from ...online_models.lane import WARM_UP, WINDOW
+from ...online_models.past import Past
 from .state.stream import Stream
 from .views import Averages, Glance, Scale
 
@@ -36,7 +36,7 @@ def averages(stream: Stream) -> Averages:
         index, t, _ = history.read(monitor.history, lanes[0].history, ring, stream.count)
         older = int(np.searchsorted(index + width // 2, covered_from))
         if older:
-            means = [_as_read(monitor, lanes, lane, ring, older) for lane in channels]
+            means = [_as_read(stream.past(lane), ring, older) for lane in channels]
             parts.append((index[:older], np.full(older, width), t[:older], np.column_stack(means)))
             covered_from = int(index[0])
     nothing = np.zeros(0, np.int64)
@@ -44,18 +44,18 @@ def averages(stream: Stream) -> Averages:
     return Averages(*(np.concatenate(column[::-1]) for column in zip(*parts, strict=True)))
 
 
-def _as_read(monitor: Record, lanes: Records, lane: int, ring: int, cells: int) -> Floats:
+def _as_read(past: Past, ring: int, cells: int) -> Floats:
     """The history is kept without the lane's habits, so they are put back.
 
     When a machine was on is not remembered. It is taken to have been on as much as lately.
     """
-    one = lanes[lane]
+    monitor, one, _ = past
     _, t, means = history.read(monitor.history, one.history, ring, monitor.count)
     lasting = monitor.history.widths[ring] * monitor.cadence
     moments = (
         t[:cells, None] + monitor.zone + lasting * ((np.arange(_MOMENTS) + 0.5) / _MOMENTS - 0.5)
     )
-    means = means[:cells] + cycle_offsets(one, moments.ravel()).reshape(moments.shape).mean(axis=1)
-    if one.habits.switching and len(lately := past.recent(monitor, lanes, lane)):
+    means = means[:cells] + past.cycle_offsets(moments.ravel()).reshape(moments.shape).mean(axis=1)
+    if one.habits.switching and len(lately := past.recent()):
         means += (lately.offsets - lately.cycles * (not one.habits.paused)).mean()
     return means

@@ -20,7 +20,7 @@ def after(peaks, limit=10.0, slight=0.0):
     for slot, peak in enumerate(peaks):
         for value in (peak / 3, peak):
             gauge.read(one, value, True, 0)
-        gauge.close_block(one, memory, slot, slight, False, np.zeros(gauge.BLOCKS, np.int16))
+        gauge.close_block(one, memory, slot, slight, False)
     return one, memory
 
 

@@ -16,7 +16,7 @@ def switching():
 def offsets(own, readings):
     found = []
     for reading in readings:
-        habits.expect(own, 0.0, reading)
+        habits.expect(own, None, 0.0, reading)
         found.append(own.offset)
     return found
 
@@ -34,27 +34,29 @@ def test_each_state_learns_the_mean_of_its_own_readings():
     readings = np.where(on, 102 + 2 * noise(400), 1 + 0.5 * noise(400))
     own.states["count"] = 1  # as if the levels that it starts from were a reading each
     for reading in readings:
-        habits.expect(own, 0.0, reading)
-        habits.learn(own, 0.0, reading - own.offset, 1.0, True)
+        habits.expect(own, None, 0.0, reading)
+        habits.learn(own, None, 0.0, reading - own.offset, 1.0, True)
     expected = np.append(readings[~on], 0).mean(), np.append(readings[on], 100).mean()
     assert own.states["offset"] == pytest.approx(expected)
 
 
 def test_cycles_add_up_and_reading_the_past_leaves_the_lane_as_it_was():
-    lanes, t, expected = training.blank_lanes(1), np.linspace(0, 100, 77), 0
+    models, t, expected = taught([]), np.linspace(0, 100, 77), 0
     for period, profile in ((8, noise(8)), (30, noise(30, 1))):
-        training.add_cycle(lanes[0].habits, period, 0.0, profile, 1.0, 5.0)
+        models.add_cycle(period, 0.0, profile, 5.0)
         expected += np.interp(t, np.arange(period), profile, period=period)
-    before = lanes.tobytes()
-    assert habits.offsets(lanes, 0, t, 0 * t)[0] == pytest.approx(expected, abs=1e-5)
-    assert lanes.tobytes() == before
+    before = models.lanes.tobytes(), models.schedules.tobytes()
+    found, _ = habits.offsets(models.lanes[0].habits, models.schedules, t, 0 * t)
+    assert found == pytest.approx(expected, abs=1e-5)
+    assert (models.lanes.tobytes(), models.schedules.tobytes()) == before
 
 
 def test_the_noisy_phases_of_a_cycle_are_given_more_room():
     models, rows = taught([]), np.arange(4800)
     profile = 20 * np.sin(2 * np.pi * np.arange(24) / 24)
-    training.add_cycle(models.lanes[0].habits, 24, 0.0, profile, 1.0, 10.0)
-    models.run(profile[rows % 24] + noise(4800) * np.where(rows % 24 < 6, 4, 1))
-    _, (noisy, calm) = habits.offsets(models.lanes, 0, np.array([4803.0, 4815.0]), np.zeros(2))
+    models.add_cycle(24, 0.0, profile, 10.0)
+    models.teach(profile[rows % 24] + noise(4800) * np.where(rows % 24 < 6, 4, 1))
+    own, times = models.lanes[0].habits, np.array([4803.0, 4815.0])
+    _, (noisy, calm) = habits.offsets(own, models.schedules, times, np.zeros(2))
     assert calm == 1
     assert noisy > 1.5

@@ -94,9 +94,9 @@ def test_assignment_is_one_step_of_the_forward_filter(value):
 
 def test_a_cycle_is_interpolated_at_the_phase_of_the_timestamp():
     models, profile = taught([]), noise(7)
-    training.add_cycle(models.lanes[0].habits, 10.5, 2.0, profile, 1.0, 5.0)
+    models.add_cycle(10.5, 2.0, profile, 5.0)
     for t in range(lane.OPENING):
-        step_one(models.monitors, models.lanes, 0.0)
+        models.teach([0.0])
         expected = np.interp((t - 2) % 10.5, np.arange(7) * 1.5, profile, period=10.5)
         assert -models.lanes[0].plain == pytest.approx(expected, abs=1e-6)
 
@@ -104,6 +104,6 @@ def test_a_cycle_is_interpolated_at_the_phase_of_the_timestamp():
 def test_a_period_that_is_a_little_off_is_steered_to_the_true_one():
     models = taught([])
     profile = 5 * np.sin(2 * np.pi * np.arange(100) / 100)
-    cycle = training.add_cycle(models.lanes[0].habits, 100.2, 0.0, profile, 1.0, 10.0)
-    models.run(5 * np.sin(2 * np.pi * np.arange(20_000) / 100) + noise(20_000))
+    cycle = models.add_cycle(100.2, 0.0, profile, 10.0)
+    models.teach(5 * np.sin(2 * np.pi * np.arange(20_000) / 100) + noise(20_000))
     assert 1 / cycle.frequency == pytest.approx(100, abs=0.05)

@@ -49,6 +49,7 @@ def reset(stream: Stream) -> list[Alert]:
     if stream.interleaving:
         alerts += interleaving.dissolve(stream, stream.interleaving)
     stream.store.narrow(stream.slot, len(stream.lane_names))
+    stream.store.set_schedules(stream.slot)
     _, monitors, lanes, taps = stream.state
     lanes[:], taps["previous"] = blank_lanes(len(lanes)), math.nan
     lanes["origin"], monitors[0].clock = stream.count, 0.0

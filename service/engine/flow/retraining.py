@@ -7,7 +7,7 @@ import numpy as np
 from ....offline_models.structure.changes import jitter
 from ....offline_models.structure.dependence import middle
 from ....offline_models.structure.relations import Relation
-from ....online_models import alarms, history, known_regimes, past, ranges, training
+from ....online_models import alarms, history, known_regimes, ranges, training
 from ....online_models.known_regimes import Arrival
 from ....online_models.lane import OPENING, WINDOW
 from ....online_models.monitor import LARGEST
@@ -64,7 +64,7 @@ def learn(stream: Stream, verdict: Verdict) -> set[int]:
     explained = {change.lane for change in verdict.clock_changes}
     for own in stream.state.lanes["habits"][:]:
         if own.cycle_count:
-            training.measure_height(own)
+            training.measure_height(own, stream.schedules)
     for change in verdict.clock_changes:
         _follow_clock(stream, change)
     for lesson in verdict.lessons:
@@ -99,7 +99,7 @@ def follow_episodes(stream: Stream) -> None:
     stopped = {lane for lane, home in homes if "cycle" in home.faults}
     for lane in stopped.symmetric_difference(np.flatnonzero(lanes["habits"]["paused"]).tolist()):
         lanes[lane].habits.paused = lane in stopped
-        if len(values := past.recent(monitors[0], lanes, lane).values[-OPENING:]):
+        if len(values := stream.past(lane).recent().values[-OPENING:]):
             _set_level(stream, lane, middle(values))
 
 
@@ -117,20 +117,25 @@ def tighten(stream: Stream) -> None:
     settled = (stream.count - lanes["origin"] >= WINDOW // 2) & ~lanes["accused"]
     halted = {lane for incident in stream.troubles.lasting for lane in incident.lanes}
     for lane in set(np.flatnonzero(calm & lately & settled).tolist()) - halted:
-        monitors, one = stream.state.monitors, lanes[lane]
-        training.relearn(
-            monitors, lanes, lane, float(one.predictor.level), math.inf, int(one.origin)
-        )
+        one = lanes[lane]
+        _relearn(stream, lane, float(one.predictor.level), since=int(one.origin))
 
 
 def start_afresh(stream: Stream, lane: int) -> None:
     """Has a lane learn its noise and ranges from its latest readings."""
-    _, monitors, lanes, _ = stream.state
-    if (own := lanes[lane].habits).paused:
+    one = stream.state.lanes[lane]
+    if (own := one.habits).paused:
         own.cycle_count = own.height = own.offset = own.withheld = 0
         own.paused, own.weight, own.liveliness = False, 1.0, 1.0
-        lanes[lane].history.cells = math.nan
-    training.relearn(monitors, lanes, lane, float(lanes[lane].predictor.level), math.inf)
+        one.history.cells = math.nan
+    _relearn(stream, lane, float(one.predictor.level))
+
+
+def _relearn(
+    stream: Stream, lane: int, level: float, reach: float = math.inf, since: int = 0
+) -> None:
+    _, monitors, lanes, _ = stream.state
+    training.relearn(monitors, lanes, stream.schedules, lane, level, reach, since)
 
 
 def _rebase(stream: Stream, baseline: Baseline) -> None:
@@ -155,7 +160,7 @@ def _rebase(stream: Stream, baseline: Baseline) -> None:
 def _follow_clock(stream: Stream, change: ClockChange) -> None:
     lanes = stream.state.lanes
     one = lanes[change.lane]
-    for cycle in filter(is_daily, one.habits.cycles[: one.habits.cycle_count]):
+    for cycle in filter(is_daily, stream.past(change.lane).cycles):
         cycle.origin -= change.seconds
     one.habits.paused = False
     _set_level(stream, change.lane, change.level)
@@ -171,42 +176,47 @@ def _set_level(stream: Stream, lane: int, level: float) -> None:
 
 
 def _learn_cycle(stream: Stream, lesson: CycleLesson) -> bool:
-    _, monitors, lanes, _ = stream.state
-    monitor, one, cycle = monitors[0], lanes[lesson.lane], lesson.cycle
-    own, cadence = one.habits, float(monitor.cadence)
+    stream.make_schedule(lesson.lane)
+    (monitor, one, schedules), cycle = stream.past(lesson.lane), lesson.cycle
+    own, schedule, cadence = one.habits, schedules[one.habits.schedule], float(monitor.cadence)
     for ring, width in enumerate(monitor.history.widths.tolist()):
         rows, times, _ = history.read(monitor.history, one.history, ring, stream.count)
         within = ((np.arange(SAMPLES) + 0.5) / SAMPLES - 0.5) * width * cadence
         means = lesson.fresh.at(times[:, None] + monitor.zone + within).mean(axis=1)
         long = width * cadence > cycle.period
         one.history.cells[ring][rows // width % history.CELLS] -= 0.0 if long else means
-    refined = any(abs(own.cycles[k].frequency * cycle.period - 1) < 0.5 for k in lesson.replaces)
+    refined = any(
+        abs(schedule.cycles[k].frequency * cycle.period - 1) < 0.5 for k in lesson.replaces
+    )
     refined &= np.ptp(lesson.fresh.profile) < own.height
-    old = own.cycles[own.longest].copy() if own.cycle_count else None
-    old_moves = own.moves.copy()
-    training.drop_cycles(own, lesson.replaces)
+    old = schedule.cycles[schedule.longest].copy() if own.cycle_count else None
+    old_moves = schedule.moves.copy()
+    training.drop_cycles(own, schedules, lesson.replaces)
     added = training.add_cycle(
-        own, cycle.period, cycle.origin, cycle.profile, cadence, cycle.rows_per_bin
+        own, schedules, cycle.period, cycle.origin, cycle.profile, cadence, cycle.rows_per_bin
     )
     added.exact, height = cycle.exact, float(np.ptp(lesson.fresh.profile))
-    longest, blur = own.cycles[own.longest], lesson.width * cadence
+    longest, blur = schedule.cycles[schedule.longest], lesson.width * cadence
     times = longest.origin + np.arange(longest.bins) / longest.bins / longest.frequency
-    own.moves[: longest.bins] = np.interp(times, *lesson.moving, period=1 / longest.frequency)
+    schedule.moves[: longest.bins] = np.interp(times, *lesson.moving, period=1 / longest.frequency)
     if old is not None:  # what is left of an earlier cycle hides the hours in which nothing moves
         bins = ((times - old.origin) * old.frequency % 1.0 * old.bins).astype(int)
-        own.moves[: longest.bins] = np.minimum(
-            own.moves[: longest.bins], old_moves[bins % old.bins]
+        schedule.moves[: longest.bins] = np.minimum(
+            schedule.moves[: longest.bins], old_moves[bins % old.bins]
         )
     if lesson.width > 1:  # where it is steep, a profile that was found in means is least sure
         steep = np.abs(cycle.at(times + blur) - cycle.at(times - blur)) / 2
-        noise = jitter(past.recent(monitor, lanes, lesson.lane).values)
-        own.sizes[: longest.bins] = (steep + noise) / longest.unit
-        own.mean_size, own.phase_count = own.sizes[: longest.bins].mean(), longest.rows_per_bin
+        noise = jitter(stream.past(lesson.lane).recent().values)
+        schedule.sizes[: longest.bins] = (steep + noise) / longest.unit
+        schedule.mean_size, schedule.phase_count = (
+            schedule.sizes[: longest.bins].mean(),
+            longest.rows_per_bin,
+        )
     afresh = lesson.fresh.share >= RELEARNING_SHARE and not refined
     if afresh:
         unseen = cycle.period / max(cadence, 1e-300) - (WINDOW / 2 if lesson.width == 1 else 0)
         own.trial_height, own.trial_rows = TRIAL_SHARE * height, max(math.ceil(unseen), 0)
-        training.relearn(monitors, lanes, lesson.lane, lesson.level, max(one.ranges.extent, height))
+        _relearn(stream, lesson.lane, lesson.level, max(one.ranges.extent, height))
         known_regimes.begin(monitor)  # the regimes seen so far had the cycle in them
     return afresh
 
@@ -215,7 +225,7 @@ def _learn_switching(stream: Stream, lesson: SwitchingLesson) -> bool:
     _, monitors, lanes, _ = stream.state
     one, found = lanes[lesson.lane], lesson.switching
     own, (low, high) = one.habits, found.levels
-    noise = jitter(past.recent(monitors[0], lanes, lesson.lane).values)
+    noise = jitter(stream.past(lesson.lane).recent().values)
     own.switching, own.longest_transit = True, 2 * lesson.width + 1
     own.states["offset"], own.states["count"], own.states["liveliness"] = (
         (0.0, high - low),
@@ -229,8 +239,8 @@ def _learn_switching(stream: Stream, lesson: SwitchingLesson) -> bool:
         max(int(own.states["spell"].sum()) - WINDOW // 2, 0),
     )
     one.history.cells = math.nan
-    training.measure_height(own)
-    training.relearn(monitors, lanes, lesson.lane, low, high - low)
+    training.measure_height(own, stream.schedules)
+    _relearn(stream, lesson.lane, low, high - low)
     known_regimes.begin(monitors[0])
     return True
 
@@ -247,7 +257,7 @@ def _relate(stream: Stream, relation: Relation) -> None:
     with np.errstate(all="ignore"):
         readings = np.array(relation.weights) @ lanes["readings"][list(relation.channels)]
     lanes[lane].readings = np.where(np.abs(readings) <= LARGEST, readings, np.nan)
-    training.relearn(monitors, lanes, lane, 0.0, math.inf)
+    _relearn(stream, lane, 0.0)
     known_regimes.share_baseline(monitors[0], lanes[lane])
 
 

@@ -4,7 +4,6 @@ import numpy as np
 from msgspec.structs import replace
 
 from ....offline_models.structure.dependence import middle
-from ....online_models import past
 from ....online_models.ranges import DAY, LEAP
 from ....stream.alerts import Alert
 from ..refits import moves
@@ -116,18 +115,18 @@ def _has_settled(episode: Episode, rows: int, seconds: float) -> bool:
 
 def _notice_stopped_cycle(stream: Stream, episode: Episode, lane: int) -> list[Alert]:
     """That looks like a step or a drift until the cycle has been due to move a good way."""
-    _, monitors, lanes, _ = stream.state
-    one, home, lead = lanes[lane], episode.homes[lane], episode.lead
+    past = stream.past(lane)
+    one, home, lead = past.lane, episode.homes[lane], episode.lead
     if not one.habits.cycle_count or lead.lanes != [lane] or lead.fault in STANDSTILLS:
         return []
     first = home.onset - (stream.count - home.onset) // 2
-    stretch = past.covering(monitors[0], lanes, lane, first)
+    stretch = past.covering(first)
     if not any(
         moves.has_stopped(one, stretch.since(row), home.anchor) for row in (first, home.onset)
     ):
         return []
     home.faults.append("cycle")
-    level = middle(past.recent(monitors[0], lanes, lane).readings[-moves.NEARBY :])
+    level = middle(past.recent().readings[-moves.NEARBY :])
     lead.kind, lead.fault, lead.said = (
         "change",
         "cycle",
@@ -137,12 +136,10 @@ def _notice_stopped_cycle(stream: Stream, episode: Episode, lane: int) -> list[A
 
 
 def _is_cycling(stream: Stream, lane: int, since: int) -> bool:
-    _, monitors, lanes, _ = stream.state
-    cycle = lanes[lane].habits.cycles[0]
+    past = stream.past(lane)
+    cycle = past.cycles[0]
     first = max(stream.count - int(cycle.rows_per_bin * cycle.bins / 2), since)
-    return moves.follows_cycle(
-        lanes[lane], past.covering(monitors[0], lanes, lane, first).since(since)
-    )
+    return moves.follows_cycle(past.lane, past.covering(first).since(since))
 
 
 def _is_back(stream: Stream, lane: int, home: Home, calm: int) -> bool:

@@ -5,7 +5,7 @@ from itertools import chain
 import numpy as np
 
 from ....offline_models.structure.dependence import middle
-from ....online_models import past, ranges
+from ....online_models import ranges
 from ....online_models.compiled import Record
 from ....online_models.limits import SPAN_IN_DEVIATIONS
 from ....online_models.ranges import DAY, LEAP, STUCK
@@ -202,10 +202,9 @@ def note_verdict(stream: Stream, incident: Incident) -> None:
 
 
 def level_now(stream: Stream, lane: int, rows: int) -> float:
-    _, monitors, lanes, _ = stream.state
-    first = stream.count - max(rows, 3)
-    values = past.covering(monitors[0], lanes, lane, first).since(first).values
-    return middle(values) if len(values) else float(lanes[lane].predictor.level)
+    past, first = stream.past(lane), stream.count - max(rows, 3)
+    values = past.covering(first).since(first).values
+    return middle(values) if len(values) else float(past.lane.predictor.level)
 
 
 def move_anchor(stream: Stream, lane: int, level: float, row: int) -> None:
@@ -247,11 +246,10 @@ def _episode_for(stream: Stream, lane: int, incident: Incident) -> Episode | Non
 
 def _may_be_habit(stream: Stream, lane: int, level: float, moved: float) -> bool:
     """Whether a lane went to this level a day or a week ago too, with no time yet to learn that."""
-    _, monitors, lanes, _ = stream.state
-    monitor = monitors[0]
+    monitor = stream.state.monitors[0]
     for period in (DAY, 7 * DAY):
         if period < monitor.clock < LEARNING_TURNS * period and not stream.events:
-            life = past.covering(monitor, lanes, lane, 0)
+            life = stream.past(lane).covering(0)
             near = (
                 np.abs(life.times - (monitor.t - period)) <= DAY / 24 + life.width * monitor.cadence
             )
@@ -316,18 +314,18 @@ def _is_news(
 
 
 def _home(stream: Stream, lane: int, gauge: int, incident: Incident, level: float) -> Home:
-    (_, monitors, lanes, _), onset = stream.state, incident.index
-    one, stretch = lanes[lane], past.recent(monitors[0], lanes, lane)
+    past, onset = stream.past(lane), incident.index
+    one, stretch = past.lane, past.recent()
     before = stretch.values[: stretch.place(onset)][-4 * moves.NEARBY :]
     placed = (incident.status, incident.fault) == ("confirmed", "step")
     sudden = (placed or stream.count - onset <= ONSET) and len(before) > 0
     low, high = (one.predictor.level + one.habits.states["offset"]).tolist()
+    if sudden:
+        level = middle(before[-moves.NEARBY :])
+    elif gauge >= STUCK:
+        level = float(one.ranges.anchor)
     return Home(
-        level=middle(before[-moves.NEARBY :])
-        if sudden
-        else level
-        if gauge < STUCK
-        else float(one.ranges.anchor),
+        level=level,
         anchor=float(one.ranges.anchor),
         states=(low, high),
         onset=onset,

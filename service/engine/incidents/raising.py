@@ -4,7 +4,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from ....offline_models.structure.dependence import running_median
-from ....online_models import alarms, past, predictor, ranges
+from ....online_models import alarms, predictor, ranges
 from ....online_models.monitor import RUN
 from ....online_models.ranges import LEAP, NOISE, NONE, STUCK
 from ....online_models.statistic import change_probability
@@ -84,14 +84,13 @@ def _gist(incident: Incident) -> tuple[str, str, int]:
 
 
 def _out_of_range(stream: Stream, lane: int, gauge: int) -> list[Alert]:
-    _, monitors, lanes, _ = stream.state
-    one, newest = lanes[lane], stream.count - 1
+    one, newest = stream.state.lanes[lane], stream.count - 1
     if gauge == LEAP and _has_crept(stream, lane):
         gauge = ranges.ABOVE if one.ranges.gauges[ranges.ABOVE].value else ranges.BELOW
     if gauge in (LEAP, NOISE):
         start, moved = newest + 1 - ranges.rows_behind(gauge), float(one.error) * (gauge == LEAP)
     else:
-        start, moved = past.departure(monitors[0], lanes, lane, gauge)
+        start, moved = stream.past(lane).departure(gauge)
     incident = _open_incident(stream, lane, start, gauge == LEAP)
     if gauge != LEAP and not (incident and incident.gauges):
         # A gauge may see late what the statistic has long suspected.
@@ -186,12 +185,11 @@ def _grow(
 
 def _follow_drift(stream: Stream, lane: int, start: int) -> None:
     """Gives the baseline the drift's slope. No refit would, as a steady trend holds no change."""
-    _, monitors, lanes, _ = stream.state
-    stretch = past.recent(monitors[0], lanes, lane).since(start)
+    past = stream.past(lane)
+    stretch = past.recent().since(start)
     if len(stretch) >= SETTLED:
-        clocks = alarms.recent_clocks(monitors[0], stream.count - int(stretch.rows[0]))
         values = running_median(stretch.values, 1)
-        alarms.rebase(lanes, lane, clocks[stretch.rows - stretch.rows[0]], values, False, True)
+        alarms.rebase(stream.state.lanes, lane, past.clocks(stretch), values, False, True)
 
 
 def _goes_on(stream: Stream, step: Incident, start: int) -> bool:
@@ -226,15 +224,10 @@ def _accuse(stream: Stream, suspects: list[int]) -> None:
 
 
 def _begin(stream: Stream, lane: int, start: int, leapt: bool) -> Incident:
-    _, monitors, lanes, _ = stream.state
-    stretch = past.covering(monitors[0], lanes, lane, start)
-    t = (
-        stretch.times[min(stretch.place(start), len(stretch) - 1)]
-        if len(stretch)
-        else monitors[0].t
-    )
     kind, fault = ("outlier", "spike") if leapt else ("change", "step")
-    incident = records.new_incident(stream, kind, fault, lane, start, float(t))
+    incident = records.new_incident(
+        stream, kind, fault, lane, start, stream.past(lane).time_of(start)
+    )
     incident.look, incident.episode = (
         stream.count + alarms.SOONEST_LOOK,
         episodes.around(stream, lane),
@@ -297,15 +290,15 @@ def _is_echo(stream: Stream, incident: Incident) -> bool:
 
 def _sketch(stream: Stream, lane: int, start: int, aspect: moves.Aspect | None) -> Move | None:
     """A first description of what a lane has done since a row."""
-    _, monitors, lanes, _ = stream.state
-    stretch = past.covering(monitors[0], lanes, lane, start - moves.NEARBY)
-    stretch = stretch.since(min(int(lanes[lane].origin), start - moves.NEARBY * stretch.width))
+    past = stream.past(lane)
+    stretch = past.covering(start - moves.NEARBY)
+    stretch = stretch.since(min(int(past.lane.origin), start - moves.NEARBY * stretch.width))
     place = stretch.place(start)
     if place == len(stretch):
         return None
     with np.errstate(all="ignore"):
         move = moves.measure(
-            lane, lanes[lane], stretch, place, "rate" if stream.events else aspect or "level"
+            lane, past.lane, stretch, place, "rate" if stream.events else aspect or "level"
         )
     if aspect == "spread" and move.after.spread <= move.before.spread:
         return _sketch(stream, lane, start, "level")

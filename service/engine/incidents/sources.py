@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ....online_models import predictor
+from ....online_models import halves, predictor
 from ....online_models.compiled import Floats
 from ....online_models.lane import OPENING, WARM_UP, WINDOW
 from ....stream.alerts import Alert, Kind
@@ -28,9 +28,9 @@ def label(stream: Stream, mixed: Interleaving, start: int) -> None:
     monitor = stream.state.monitors[0]
     monitor.assignments[rows % WINDOW] = np.where(assigned.labels < 0, -1, assigned.labels % 2**15)
     monitor.percents[rows % WINDOW] = np.rint(100 * assigned.probability)
-    monitor.statistics[rows % WINDOW] = 0.0
-    for name in ("misses", "scales"):
-        stream.state.lanes[name][:, rows % WINDOW] = np.nan
+    monitor.statistics[rows % WINDOW] = 0
+    for name, unknown in (("misses", np.nan), ("scales", halves.NAN)):
+        stream.state.lanes[name][:, rows % WINDOW] = unknown
 
 
 def readings(stream: Stream, rows: NDArray[np.int64]) -> tuple[Floats, Floats]:

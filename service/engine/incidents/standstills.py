@@ -3,12 +3,11 @@
 A count of rows is a fact that needs no refit, so these incidents start as confirmed.
 """
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from ....online_models import alarms, ranges
+from ....online_models import alarms, halves, ranges
 from ....online_models.compiled import Record
 from ....online_models.lane import WINDOW
 from ....online_models.predictor import SD_PER_SIZE
@@ -82,9 +81,8 @@ def _begun(stream: Stream, blamed: list[int], gauge: int) -> list[Alert]:
     for lane in blamed:
         episodes.grade(stream, incident, lane, gauge, fault, 0.0)
         if gauge == STUCK:
-            lanes[lane].scales[alarms.recent_rows(monitor, min(stream.count - start, WINDOW))] = (
-                math.inf
-            )
+            stuck = alarms.recent_rows(monitor, min(stream.count - start, WINDOW))
+            lanes[lane].scales[stuck] = halves.INFINITE
             alarms.acquit(lanes, lane, 0)
 
     value = records.wrapped(stream, blamed[0], float(one.ranges.last))

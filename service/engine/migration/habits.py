@@ -6,11 +6,11 @@ import numpy as np
 
 from ....offline_models.structure.switching import APART, find_switching
 from ....online_models import training
-from ....online_models.alarms import cycle_offsets
-from ....online_models.compiled import Floats, Record
+from ....online_models.compiled import Floats
 from ....online_models.lane import OPENING
 from ..flow.retraining import TRIAL_SHARE
 from ..refits.lessons import FIRST_TURNS
+from ..state.stream import Stream
 from .format_1 import Old, carry
 
 # A lane that repeats this share of its readings may rest at phases that the kept ones do not show.
@@ -19,34 +19,36 @@ RESTING = 0.02
 TRANSIT = 8
 
 
-def carry_cycles(before: Record, one: Record, times: Floats, readings: Floats) -> None:
+def carry_cycles(old: Old, stream: Stream, lane: int, times: Floats, readings: Floats) -> None:
     """`times` and `readings` are those that the lane is about to be taught."""
-    own, count = one.habits, int(before["cycle_count"])
-    if not count:
+    before, own = old.lanes[lane], stream.state.lanes[lane].habits
+    if not before["cycle_count"]:
         return
-    for k in range(count):
-        carry(before["cycles"][k], own.cycles[k])
-    own.cycle_count, own.longest = count, own.cycles["frequency"][:count].argmin()
-    training.measure_height(own)
-    cycle = own.cycles[own.longest]
+    stream.make_schedule(lane)
+    own.cycle_count, schedule = before["cycle_count"], stream.schedules[own.schedule]
+    for k in range(own.cycle_count):
+        carry(before["cycles"][k], schedule.cycles[k])
+    training.restart_phases(own, stream.schedules)
+    cycle = schedule.cycles[schedule.longest]
     bins = int(cycle.bins)
-    own.sizes[:bins] = own.mean_size = min(before["predictor"]["spread"] / cycle.unit, 1e6)
-    own.phase_count = cycle.rows_per_bin
+    schedule.sizes[:bins] = schedule.mean_size = min(
+        before["predictor"]["spread"] / cycle.unit, 1e6
+    )
+    schedule.phase_count = cycle.rows_per_bin
 
     phases = ((times[1:] - cycle.origin) * cycle.frequency % 1.0 * bins).astype(int) % bins
     steps = np.diff(readings)
     phases, moved = phases[~np.isnan(steps)], steps[~np.isnan(steps)] != 0
     seen, resting = np.bincount(phases, minlength=bins), before["repeats"]["share"] > RESTING
-    own.moves[:] = 1.0
-    own.moves[:bins] = np.where(seen, np.bincount(phases, moved, bins) / seen, not resting)
+    schedule.moves[:bins] = np.where(seen, np.bincount(phases, moved, bins) / seen, not resting)
     # The profile is known all the way round, but not how noisy the other phases are.
     if (turn := math.ceil(cycle.rows_per_bin * bins)) > len(times):
         own.trial_height, own.trial_rows = TRIAL_SHARE * own.height, turn
 
 
-def carry_switching(old: Old, lane: int, one: Record, times: Floats, readings: Floats) -> float:
+def carry_switching(old: Old, stream: Stream, lane: int, times: Floats, readings: Floats) -> float:
     """Returns the level of the lower state, or NaN if the lane does not switch between two."""
-    values = (readings - cycle_offsets(one, times))[~np.isnan(readings)]
+    values = (readings - stream.past(lane).cycle_offsets(times))[~np.isnan(readings)]
     routine = old.monitor["regimes"]["routine"]
     levels, sizes = (old.lanes[name][lane, routine] for name in ("regime_levels", "regime_spreads"))
     found = find_switching(values) if len(values) >= 2 * OPENING else None
@@ -57,10 +59,10 @@ def carry_switching(old: Old, lane: int, one: Record, times: Floats, readings: F
         (low, high), sizes, spells = sorted(levels), sizes[levels.argsort()], 2 * len(old.rows)
     else:
         return math.nan
-    own = one.habits
+    own = stream.state.lanes[lane].habits
     own.switching, own.longest_transit = True, TRANSIT
     own.states["offset"], own.states["spell"] = (0.0, high - low), spells
     own.states["scale"] = np.maximum(sizes, 1e-3 * (high - low))
     own.states["count"], own.states["liveliness"] = OPENING, 1.0
-    training.measure_height(own)
+    training.measure_height(own, stream.schedules)
     return float(low)

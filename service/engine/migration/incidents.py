@@ -3,7 +3,7 @@
 import numpy as np
 from msgspec.structs import replace
 
-from ....online_models import alarms, ranges, training
+from ....online_models import alarms, halves, ranges, training
 from ....online_models.lane import WINDOW
 from ....online_models.limits import SHORTEST_STUCK
 from ....online_models.ranges import NONE, REACH, STUCK
@@ -71,7 +71,8 @@ def _reopen(old: Old, stream: Stream, found: OpenIncident) -> None:
     lanes["held"][found.lanes] = True
     for place in np.flatnonzero(old.rows >= stream.count).tolist():
         lanes["reading"] = readings = old.lanes["readings"][:, old.rows[place] % KEPT]
-        training.teach(monitors, lanes, old.times[place : place + 1].copy(), readings[:1].copy())
+        times = old.times[place : place + 1].copy()
+        training.teach(monitors, lanes, stream.schedules, times, readings[:1].copy())
         feeds[0].count += 1
         passed = lanes["ranges"]["passed"]
         for lane in np.flatnonzero((passed != NONE) & (passed < STUCK)).tolist():
@@ -122,7 +123,7 @@ def _stick(old: Old, stream: Stream, lane: int) -> None:
     gauge.value = gauge.heat = repeats["run"]
     gauge.limit, gauge.cooling = min(gauge.limit, max(repeats["run"], SHORTEST_STUCK)), 1
     rows = min(stream.count - _start_of_repeats(old, lane), WINDOW)
-    lanes[lane].scales[alarms.recent_rows(monitors[0], rows)] = np.inf
+    lanes[lane].scales[alarms.recent_rows(monitors[0], rows)] = halves.INFINITE
 
 
 def _start_of_repeats(old: Old, lane: int) -> int:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ....online_models import habits, history, predictor
+from ....online_models import habits, halves, history, predictor
 from ....online_models.compiled import Floats, Record
 from ....online_models.history import CELLS, GRAIN, RINGS
 from ....online_models.lane import WINDOW
@@ -35,10 +35,11 @@ def wind_to(old: Old, stream: Stream, count: int) -> None:
     monitor.times[rows % WINDOW] = old.monitor["times"][rows % KEPT]
     lanes["readings"][:, rows % WINDOW] = old.lanes["readings"][:, rows % KEPT]
     rows = rows[rows > old.rows[-1] - TRAIL]
-    for name in ("statistics", "assignments", "percents"):
+    for name in ("assignments", "percents"):
         monitor[name][rows % WINDOW] = old.monitor[name][rows % TRAIL]
-    for name in ("misses", "scales"):
-        lanes[name][:, rows % WINDOW] = old.lanes[name][:, rows % TRAIL]
+    monitor.statistics[rows % WINDOW] = halves.all_halved(old.monitor["statistics"][rows % TRAIL])
+    lanes["misses"][:, rows % WINDOW] = old.lanes["misses"][:, rows % TRAIL]
+    lanes["scales"][:, rows % WINDOW] = halves.all_halved(old.lanes["scales"][:, rows % TRAIL])
 
 
 def fill_history(old: Old, stream: Stream) -> None:
@@ -68,9 +69,9 @@ def fill_history(old: Old, stream: Stream) -> None:
 
 
 def _plain(old: Old, stream: Stream, lane: int) -> Floats:
-    lanes, readings = stream.state.lanes, old.readings(lane)
-    level = predictor.baseline(lanes[lane].predictor, old.monitor["clock"])
-    return readings - habits.offsets(lanes, lane, old.times, readings - level)[0]
+    one, readings = stream.state.lanes[lane], old.readings(lane)
+    level = predictor.baseline(one.predictor, old.monitor["clock"])
+    return readings - habits.offsets(one.habits, stream.schedules, old.times, readings - level)[0]
 
 
 def _times_at(old: Old, rows: NDArray[np.floating]) -> Floats:

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ....offline_models.structure.changes import jitter
 from ....offline_models.structure.dependence import middle
-from ....online_models import alarms, predictor, ranges, training
+from ....online_models import alarms, halves, predictor, ranges, training
 from ....online_models.compiled import Floats, Record
 from ....online_models.cycles import PRECISION
 from ....online_models.lane import OPENING
@@ -41,13 +41,13 @@ def _teach(old: Old, stream: Stream, lane: int, end: int) -> None:
     changes = [row for row in old.story.changes if row < end and row not in edges]
     clocks = rings.clocks(old, stream.events)
 
-    habits.carry_cycles(before, one, times, readings)
-    low = math.nan if stream.events else habits.carry_switching(old, lane, one, times, readings)
+    habits.carry_cycles(old, stream, lane, times, readings)
+    low = math.nan if stream.events else habits.carry_switching(old, stream, lane, times, readings)
     if one.habits.switching:
         one.predictor.level = low
     elif changes:
         cuts = np.searchsorted(old.rows[places], changes)
-        values = readings - alarms.cycle_offsets(one, times)
+        values = readings - stream.past(lane).cycle_offsets(times)
         shifts = _shifts(values, cuts, not stream.events, bool(before["predictor"]["slope"]))
         kept = ~np.isnan(shifts)
         places, times, readings = places[kept], times[kept], (readings + shifts)[kept]
@@ -62,11 +62,11 @@ def _teach(old: Old, stream: Stream, lane: int, end: int) -> None:
         monitor = scratch[0]
         monitor.armed, monitor.count = False, CADENCE_MEMORY
         monitor.cadence, monitor.t = old.monitor["cadence"], times[0]
-        training.teach(scratch, lanes[lane : lane + 1], times, readings)
+        training.teach(scratch, lanes[lane : lane + 1], stream.schedules, times, readings)
         one.predictor.centre += clocks[places[-1]] - monitor.clock
         one.opening_clocks += clocks[places[-1]] - monitor.clock
         alarms.acquit(lanes, lane, 0)
-    one.readings = one.misses = one.scales = math.nan
+    one.readings, one.misses, one.scales = math.nan, math.nan, halves.NAN
 
 
 def _stuck_spells(old: Old, lane: int) -> list[tuple[int, int]]:

@@ -275,7 +275,7 @@ def _baseline(window: Window, lane: int, change: Change) -> Baseline | None:
     respread = aspect in ("spread", "rate")
     rescale = size > model.floor and (respread or not 1 / doubt < size / model.scale < doubt)
     values = after.centre + after.unit * after.values
-    clocks = window.clocks(stretch)
+    clocks = window.past(lane).clocks(stretch)
     # Under new noise a few rows place the level far worse than all those before them did.
     astray = float(values.mean() - predictor.baseline(model, clocks.mean()))
     if aspect == "spread" and abs(astray) < 3 * SD_PER_SIZE * size / math.sqrt(len(values)):

@@ -11,6 +11,7 @@ from ....offline_models.structure.relations import Relation
 from ....offline_models.structure.shifts import Aspect
 from ....offline_models.structure.switching import Switching
 from ....online_models.compiled import Floats, Records
+from ....online_models.habits import SCHEDULE
 from ....online_models.lane import LANE
 from ....online_models.monitor import MONITOR
 from ..settings import Detection
@@ -37,6 +38,7 @@ class Job:
     settings: Detection
     monitor_bytes: bytes
     lane_bytes: bytes
+    schedule_bytes: bytes
     channels: int  # the lanes after these are relations
     led: set[int]  # channels that lead a relation
     events: bool
@@ -52,6 +54,10 @@ class Job:
     @cached_property
     def lanes(self) -> Records:
         return np.frombuffer(self.lane_bytes, LANE)
+
+    @cached_property
+    def schedules(self) -> Records:
+        return np.frombuffer(self.schedule_bytes, SCHEDULE)
 
 
 class Level(NamedTuple):

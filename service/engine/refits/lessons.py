@@ -9,12 +9,11 @@ from ....offline_models.structure.dependence import middle, variance
 from ....offline_models.structure.periods import Cycle, find_cycle, fit_cycle
 from ....offline_models.structure.relations import Relation, find_relations
 from ....offline_models.structure.switching import find_switching
-from ....online_models import past
-from ....online_models.alarms import cycle_offset, cycle_offsets
+from ....online_models import cycles
 from ....online_models.compiled import Floats, Record
 from ....online_models.cycles import MAX_BINS, MAX_CYCLES, PRECISION
 from ....online_models.history import CELLS, RINGS
-from ....online_models.past import Stretch
+from ....online_models.past import Past, Stretch
 from .job import ClockChange, CycleLesson, SwitchingLesson
 from .window import Window
 
@@ -48,14 +47,14 @@ def find_lesson(window: Window, lane: int) -> CycleLesson | SwitchingLesson | No
     if lane in job.halted and one.habits.height:
         return None
     switching = None
-    for stretch in past.stretches(window.monitor, job.lanes, lane):
+    for stretch in window.past(lane).stretches():
         stale = job.surveyed // (NEW_CELLS * stretch.width) == window.end // (
             NEW_CELLS * stretch.width
         )
         if len(stretch) < 2 * FEWEST_PHASES or (stale and stretch.width * CELLS < window.end):
             continue
         found = None if one.habits.switching or job.events else find_switching(stretch.values)
-        cycle = _find_habitual_cycle(window, one, stretch)
+        cycle = _find_habitual_cycle(window, lane, stretch)
         if cycle and (cycle.share >= PUNCTUAL or cycle.exact or not (found or switching)):
             return _make_room(window, lane, cycle, stretch)
         if found and found.turns >= (
@@ -67,32 +66,29 @@ def find_lesson(window: Window, lane: int) -> CycleLesson | SwitchingLesson | No
 
 def find_clock_change(window: Window, lane: int) -> ClockChange | None:
     """Whether the latest rows fit a daily schedule that is an hour early or late."""
-    one, monitor = window.job.lanes[lane], window.monitor
-    cycles = one.habits.cycles[: one.habits.cycle_count]
+    monitor, one, _ = past = window.past(lane)
     if (
         window.job.settings.timezone
-        or not any(map(is_daily, cycles))
+        or not any(map(is_daily, past.cycles))
         or not 0 < monitor.cadence <= HOUR
         or one.habits.trial_rows
         or one.habits.height < one.ranges.span / 2
     ):
         return None
-    stretch = past.covering(
-        monitor, window.job.lanes, lane, window.end - int(DAY / 4 / monitor.cadence)
-    )
+    stretch = past.covering(window.end - int(DAY / 4 / monitor.cadence))
     if len(stretch) < 2 * FEWEST_PHASES:
         return None
     stretch = replace(stretch, values=stretch.values - stretch.cycles * one.habits.paused)
     first = window.end - int(2 * DAY / monitor.cadence)
-    days = past.covering(monitor, window.job.lanes, lane, first).since(first)
+    days = past.covering(first).since(first)
     if len(days) < 2 * FEWEST_PHASES:
         return None
     level = middle(days.values - days.cycles * one.habits.paused)
-    steepest = np.abs(cycle_offsets(one, days.times + HOUR) - days.cycles).max()
+    steepest = np.abs(past.cycle_offsets(days.times + HOUR) - days.cycles).max()
     stretch = stretch.only(stretch.times > monitor.t - 1.5 * DAY)
     misses = (stretch.values - level)[::-1] / one.habits.height
     for seconds in (HOUR, -HOUR) if len(stretch) else ():
-        due = (cycle_offsets(one, stretch.times + seconds) - stretch.cycles)[
+        due = (past.cycle_offsets(stretch.times + seconds) - stretch.cycles)[
             ::-1
         ] / one.habits.height
         rows = 1 + int((misses**2 - (misses - due) ** 2).cumsum().argmax())
@@ -135,10 +131,11 @@ def new_relations(window: Window) -> list[Relation]:
     ]
 
 
-def _find_habitual_cycle(window: Window, one: Record, stretch: Stretch) -> Cycle | None:
+def _find_habitual_cycle(window: Window, lane: int, stretch: Stretch) -> Cycle | None:
     """Gross excursions are part of a cycle only if they are punctual, and have long come."""
-    gross = np.abs(stretch.values - middle(stretch.values)) > GROSS * one.ranges.extent
-    cycle = _find_cycle(window, one, stretch)
+    past = window.past(lane)
+    gross = np.abs(stretch.values - middle(stretch.values)) > GROSS * past.lane.ranges.extent
+    cycle = _find_cycle(window, past, stretch)
     if not gross.any():
         return cycle
     if cycle and cycle.share >= PUNCTUAL:
@@ -146,12 +143,12 @@ def _find_habitual_cycle(window: Window, one: Record, stretch: Stretch) -> Cycle
         from_birth = not stretch.rows[0] and first - stretch.times[0] <= cycle.period
         if from_birth or stretch.times[-1] - first >= LATER_TURNS * cycle.period:
             return cycle
-    return _find_cycle(window, one, stretch.only(~gross)) if gross.mean() < 0.5 else None
+    return _find_cycle(window, past, stretch.only(~gross)) if gross.mean() < 0.5 else None
 
 
-def _find_cycle(window: Window, one: Record, stretch: Stretch) -> Cycle | None:
+def _find_cycle(window: Window, past: Past, stretch: Stretch) -> Cycle | None:
     wanted, cadence = window.job.settings.cycles, float(window.monitor.cadence)
-    known = one.habits.cycles[: one.habits.cycle_count]
+    one, known = past.lane, past.cycles
     times, (standard, _, unit) = stretch.times + window.monitor.zone, standardised(stretch.values)
     shortest = FEWEST_PHASES * stretch.width * cadence * (stretch.width > 1)
     if isinstance(wanted, str):
@@ -186,8 +183,7 @@ def _at_every_row(cycle: Cycle, cadence: float, width: int) -> Cycle:
 
 
 def _make_room(window: Window, lane: int, fresh: Cycle, stretch: Stretch) -> CycleLesson | None:
-    own, cadence, cycle = window.job.lanes[lane].habits, float(window.monitor.cadence), fresh
-    known = own.cycles[: own.cycle_count]
+    known, cadence = window.past(lane).cycles, float(window.monitor.cadence)
     dropped = [k for k, other in enumerate(known) if _holds(fresh, other, cadence)]
     if len(known) - len(dropped) == MAX_CYCLES:
         return None
@@ -195,7 +191,7 @@ def _make_room(window: Window, lane: int, fresh: Cycle, stretch: Stretch) -> Cyc
     last_turn = (now - fresh.origin) // fresh.period - 1
     times = fresh.origin + fresh.period * (last_turn + np.arange(bins) / bins)
     cycle = replace(
-        fresh, profile=sum((cycle_offset(known[k], times) for k in dropped), fresh.profile)
+        fresh, profile=sum((cycles.offsets(known[k], times) for k in dropped), fresh.profile)
     )
     stretch = stretch.since(min(window.start, int(stretch.rows[-FEWEST_PHASES])))
     level = middle(stretch.values - fresh.at(stretch.times + window.monitor.zone))
@@ -204,7 +200,7 @@ def _make_room(window: Window, lane: int, fresh: Cycle, stretch: Stretch) -> Cyc
 
 def _moving(window: Window, lane: int) -> tuple[Floats, Floats]:
     """Local times over the lane's whole life, and whether its readings were changing at each."""
-    life = past.coarse(window.monitor, window.job.lanes, lane, RINGS - 1)
+    life = window.past(lane).coarse(RINGS - 1)
     steps = np.abs(np.diff(life.readings))
     moved = steps > PRECISION * steps.max(initial=0.0)
     times = life.times[1:-1] + window.monitor.zone

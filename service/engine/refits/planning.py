@@ -63,6 +63,7 @@ def job_for(stream: Stream) -> Job:
         settings=stream.settings,
         monitor_bytes=monitors.tobytes(),
         lane_bytes=lanes.tobytes(),
+        schedule_bytes=stream.schedules.tobytes(),
         channels=channels,
         led=set(taps["channels"][channels:, 0].tolist()),
         events=stream.events,

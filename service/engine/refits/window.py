@@ -10,11 +10,11 @@ from ....offline_models.structure.cleaning import FARTHEST, Cleaned, clean
 from ....offline_models.structure.dependence import is_plain_between_steps
 from ....offline_models.structure.judges import Judges
 from ....offline_models.structure.shifts import Noise
-from ....online_models import alarms, limits, past, predictor, ranges
+from ....online_models import limits, predictor, ranges
 from ....online_models.autoregression import TERMS
 from ....online_models.compiled import Floats
 from ....online_models.lane import WINDOW
-from ....online_models.past import Stretch
+from ....online_models.past import Past, Stretch
 from .job import Job
 from .moves import BLURRED, NEARBY
 
@@ -38,9 +38,12 @@ class Window:
         self.unsettled = False  # a change is so new that it cannot yet be told from a burst
         self._recent: dict[int, Stretch] = {}
 
+    def past(self, lane: int) -> Past:
+        return Past(self.monitor, self.job.lanes[lane], self.job.schedules)
+
     def recent(self, lane: int) -> Stretch:
         if lane not in self._recent:
-            self._recent[lane] = past.recent(self.monitor, self.job.lanes, lane)
+            self._recent[lane] = self.past(lane).recent()
         return self._recent[lane]
 
     def series(self, lane: int, since: int, thorough: bool, like: int | None = None) -> Series:
@@ -53,7 +56,7 @@ class Window:
         if since >= self.start or one.habits.switching:
             stretch = self.recent(lane)
         else:
-            stretch = past.covering(self.monitor, self.job.lanes, lane, since)
+            stretch = self.past(lane).covering(since)
         stretch = stretch.since(int(one.origin))
         if self.has_states(lane) and len(stretch):
             states = self.states(lane, stretch)
@@ -63,7 +66,7 @@ class Window:
 
     def between(self, lane: int, first: int, end: int) -> Series:
         """The means of a lane's rows under a baseline that it has left."""
-        stretch = past.covering(self.monitor, self.job.lanes, lane, min(first, self.start - 1))
+        stretch = self.past(lane).covering(min(first, self.start - 1))
         within = (stretch.rows >= first) & (stretch.rows + stretch.width <= end)
         return self._series(lane, stretch.only(within), True)
 
@@ -93,9 +96,6 @@ class Window:
         """One for a lane whose noise could be normal, and more the heavier its tails are."""
         leaps = self.job.lanes[lane].ranges.gauges[ranges.LEAP]
         return max(limits.heaviness(leaps) / limits.TAME, 1.0)
-
-    def clocks(self, stretch: Stretch) -> Floats:
-        return alarms.recent_clocks(self.monitor, self.end - self.start)[stretch.rows - self.start]
 
     def _noise(self, lane: int, stretch: Stretch, cleaned: Cleaned) -> Noise:
         """The online models remember further back, unless the window is all there has been.

@@ -37,6 +37,8 @@ FEED = layout(
     ("first_lane", "i8"),
     ("channels", "i8"),
     ("lanes", "i8"),
+    ("first_schedule", "i8"),
+    ("schedules", "i8"),
     ("layout", "i8"),  # the engine's number for the channels; rows in another are set aside
     ("signal", "i8"),
     ("unsaved", "?"),  # has been sent rows since it was last exported
@@ -83,6 +85,7 @@ def advance(
     monitors: Records,
     lanes: Records,
     taps: Records,
+    schedules: Records,
     runs: Records,
     t: Floats,
     values: Floats,
@@ -105,6 +108,7 @@ def advance(
         feed.blocked |= run.rows > 0 and feed.layout != run.layout
         own = slice(feed.first_lane, feed.first_lane + feed.lanes)
         own_lanes, own_taps = lanes[own], taps[own]
+        own_schedules = schedules[feed.first_schedule :]
         while run.done < run.rows and not feed.blocked:
             stamp = clip(float(t[row + run.done]), LATEST)
             time = believed(feed, stamp)
@@ -115,7 +119,7 @@ def advance(
             else:
                 _read(feed, own_lanes, own_taps, time, values[cell + run.done * run.width :])
                 _count(feed, monitor, own_lanes, stamp, time, tallies[0])
-                feed.signal = step(monitor, own_lanes, time)
+                feed.signal = step(monitor, own_lanes, own_schedules, time)
                 leave_trail(monitor, own_lanes)
                 run.done += 1
                 if feed.bounded and bounds.watch(own_taps, own_lanes, feed.channels, monitor.clock):

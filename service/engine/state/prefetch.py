@@ -10,25 +10,51 @@ from numba import types
 from numba.extending import intrinsic
 
 from ....online_models.compiled import Record, part
-from ....online_models.gauge import GAUGE
-from ....online_models.lane import LANE
+from ....online_models.lane import LANE, WINDOW
 from ....online_models.monitor import MONITOR
+from ....online_models.ranges import ABOVE, BELOW, BLANK, LEAP, REACH, SHIFT, STILL, STUCK
 
 LINE = 64
+Offsets = tuple[int, ...]
+EVERY_ROW = (LEAP, ABOVE, BELOW, SHIFT, STUCK, STILL, BLANK, REACH)
 
 
-def _offset(dtype: Any, field: str) -> int:
-    return dtype.fields[field][1]
+def _place(dtype: Any, path: tuple[str | int, ...]) -> tuple[int, int]:
+    """Where a field within fields begins, and its size."""
+    offset = 0
+    for step in path:
+        inner, at = dtype.fields[step] if isinstance(step, str) else (dtype.base, 0)
+        dtype, offset = inner, offset + (at if isinstance(step, str) else step * inner.itemsize)
+    return offset, dtype.itemsize
 
 
-def _rings(dtype: Any, *fields: str) -> tuple[tuple[int, int, int], ...]:
-    """The offset, item size and length of each."""
-    return tuple((_offset(dtype, f), dtype[f].base.itemsize, dtype[f].shape[0]) for f in fields)
+def _lines(dtype: Any, *spans: tuple[str | int, ...]) -> Offsets:
+    """The cache lines of each span: the path to a record, and the last of its fields wanted."""
+    lines = set()
+    for span in spans:
+        first, end = _place(dtype, span[:-1])[0], sum(_place(dtype, span))
+        lines.update(range(first // LINE * LINE, end, LINE))
+    return tuple(sorted(lines))
 
 
-# Every row reads its record up to here, and writes one item of each ring.
-LANE_FRONT = _offset(LANE, "ranges") + _offset(LANE["ranges"], "gauges") + 5 * GAUGE.itemsize
-MONITOR_FRONT = _offset(MONITOR, "regimes") + _offset(MONITOR["regimes"], "likelihood")
+def _rings(dtype: Any, *fields: str) -> tuple[tuple[int, int], ...]:
+    """The offset and item size of each."""
+    return tuple((dtype.fields[field][1], dtype[field].base.itemsize) for field in fields)
+
+
+# Every row reads these parts of its records, and writes one item of each ring.
+LANE_LINES = _lines(
+    LANE,
+    ("scores", "counts"),
+    ("scores", "below"),
+    ("statistic",),
+    ("ranges", "still_offset"),
+    *(("ranges", "gauges", gauge, "tainted") for gauge in EVERY_ROW),
+    ("ranges", "rungs", 1),
+    ("habits", "trial_rows"),
+    ("history", "open"),
+)
+MONITOR_LINES = _lines(MONITOR, ("regimes",), ("history", "open"))
 LANE_RINGS = _rings(LANE, "readings", "misses", "scales")
 MONITOR_RINGS = _rings(MONITOR, "times", "statistics", "assignments", "percents")
 
@@ -49,13 +75,13 @@ def fetch(_: Any, record: Any, offset: Any) -> Any:
 
 @part
 def fetch_stream(monitor: Record, lane: Record, count: int) -> None:
-    _fetch_record(monitor, MONITOR_FRONT, MONITOR_RINGS, count)
-    _fetch_record(lane, LANE_FRONT, LANE_RINGS, count)
+    _fetch_record(monitor, MONITOR_LINES, MONITOR_RINGS, count)
+    _fetch_record(lane, LANE_LINES, LANE_RINGS, count)
 
 
 @part
-def _fetch_record(record: Record, front: int, rings: Any, count: int) -> None:
-    for offset in range(0, front, LINE):
+def _fetch_record(record: Record, lines: Offsets, rings: Any, count: int) -> None:
+    for offset in lines:
         fetch(record, offset)  # pyright: ignore[reportCallIssue]
-    for offset, size, length in rings:
-        fetch(record, offset + size * (count % length))  # pyright: ignore[reportCallIssue]
+    for offset, size in rings:
+        fetch(record, offset + size * (count % WINDOW))  # pyright: ignore[reportCallIssue]

@@ -8,6 +8,7 @@ from typing import TypeVar
 import msgspec
 import numpy as np
 
+from ....online_models.compiled import Records
 from ....stream.batch import Channels
 from ..settings import Detection
 from .advance import FEED
@@ -92,7 +93,7 @@ def _pack(stream: Stream) -> _Stream:
     return _Stream(
         stream.name,
         stream.channels,
-        [records.tobytes() for records in stream.state],
+        [records.tobytes() for records in (*stream.state, stream.schedules)],
         stream.troubles,
         stream.backlog.stretches,
         interleaving,
@@ -102,7 +103,7 @@ def _pack(stream: Stream) -> _Stream:
 
 
 def _unpack(saved: _Stream, store: Store, settings: Detection, parent: Stream | None) -> Stream:
-    slot = store.add(_state(saved.arrays))
+    slot = store.add(*_state(saved.arrays))
     stream = Stream(saved.name, saved.channels, settings, store, slot, saved.troubles)
     stream.backlog = Backlog(saved.backlog)
     stream.troubles.reunite()
@@ -119,11 +120,13 @@ def _unpack(saved: _Stream, store: Store, settings: Detection, parent: Stream | 
     return stream
 
 
-def _state(arrays: list[bytes]) -> State:
+def _state(arrays: list[bytes]) -> tuple[State, Records]:
     """The kernels trust these sizes, so they are checked."""
     if len(arrays) == len(DTYPES) and len(arrays[0]) == FEED.itemsize:
-        lanes = int(np.frombuffer(arrays[0], FEED)["lanes"][0])
-        parts = list(zip(arrays, DTYPES, (1, 1, lanes, lanes), strict=True))
+        feed = np.frombuffer(arrays[0], FEED)[0]
+        counts = 1, 1, feed.lanes, feed.lanes, feed.schedules
+        parts = list(zip(arrays, DTYPES, counts, strict=True))
         if all(len(data) == count * dtype.itemsize for data, dtype, count in parts):
-            return State(*(np.frombuffer(data, dtype) for data, dtype, _ in parts))
+            *state, schedules = (np.frombuffer(data, dtype) for data, dtype, _ in parts)
+            return State(*state), schedules
     raise ValueError("the snapshot is damaged: its arrays have the wrong sizes")

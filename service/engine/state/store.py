@@ -9,17 +9,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ....online_models.compiled import Records
+from ....online_models.habits import SCHEDULE
 from ....online_models.lane import LANE
 from ....online_models.monitor import MONITOR
 from ....online_models.training import blank_lanes, blank_monitor
 from .advance import FEED, TAP
 
 HUGE_PAGE = 2 << 20
-DTYPES = (FEED, MONITOR, LANE, TAP)
+DTYPES = (FEED, MONITOR, LANE, TAP, SCHEDULE)
+_NO_SCHEDULES = np.zeros(0, SCHEDULE)
 
 
 class State(NamedTuple):
-    """One stream's part of each array: views of the store's, or copies."""
+    """One stream's part of the arrays that every stream has: views of the store's, or copies."""
 
     feeds: Records
     monitors: Records
@@ -31,13 +33,13 @@ class Store:
     def __init__(self) -> None:
         self._memory = [_mapped(1) for _ in DTYPES]
         self._arrays: list[Records] = [np.zeros(0, dtype) for dtype in DTYPES]
-        self._streams, self._lanes = _Places(), _Places()
+        self._streams, self._lanes, self._schedules = _Places(), _Places(), _Places()
         self._blanks: dict[int, State] = {}
 
     @property
-    def arrays(self) -> tuple[Records, Records, Records, Records]:
-        feeds, monitors, lanes, taps = self._arrays
-        return feeds, monitors, lanes, taps
+    def arrays(self) -> tuple[Records, Records, Records, Records, Records]:
+        feeds, monitors, lanes, taps, schedules = self._arrays
+        return feeds, monitors, lanes, taps, schedules
 
     @property
     def feeds(self) -> Records:
@@ -45,11 +47,16 @@ class Store:
 
     def view(self, slot: int) -> State:
         """Views that are good until the next `add` or `widen`."""
-        feeds, monitors, lanes, taps = self._arrays
+        feeds, monitors, lanes, taps, _ = self._arrays
         feed = feeds[slot]
         first = int(feed["first_lane"])
         own = slice(first, first + int(feed["lanes"]))
         return State(feeds[slot : slot + 1], monitors[slot : slot + 1], lanes[own], taps[own])
+
+    def schedules(self, slot: int) -> Records:
+        feed = self.feeds[slot]
+        first = int(feed["first_schedule"])
+        return self._arrays[4][first : first + int(feed["schedules"])]
 
     def blank(self, channels: int) -> State:
         if channels not in self._blanks:
@@ -60,14 +67,25 @@ class Store:
             self._blanks = {channels: State(feeds, blank_monitor(), blank_lanes(channels), taps)}
         return self._blanks[channels]
 
-    def add(self, state: State) -> int:
+    def add(self, state: State, schedules: Records = _NO_SCHEDULES) -> int:
         slot, first = self._streams.take(1), self._lanes.take(len(state.lanes))
         for which, start in enumerate((slot, slot, first, first)):
             self._write(which, start, state[which])
-        self.feeds["first_lane"][slot] = first
+        self.feeds["first_lane"][slot], self.feeds["schedules"][slot] = first, 0
+        if len(schedules):
+            self.set_schedules(slot, schedules)
         return slot
 
+    def set_schedules(self, slot: int, schedules: Records = _NO_SCHEDULES) -> None:
+        """`schedules` must be no view of the store's."""
+        feed = self.feeds[slot]
+        self._schedules.give_back(int(feed.first_schedule), int(feed.schedules))
+        first = self._schedules.take(len(schedules)) if len(schedules) else 0
+        self._write(4, first, schedules)
+        feed.first_schedule, feed.schedules = first, len(schedules)
+
     def remove(self, slot: int) -> None:
+        self.set_schedules(slot)
         feed = self.feeds[slot]
         self._lanes.give_back(int(feed.first_lane), int(feed.lanes))
         self._streams.give_back(slot, 1)

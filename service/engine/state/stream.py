@@ -9,7 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....online_models import monitor as online
+from ....online_models.compiled import Records
+from ....online_models.habits import NO_SCHEDULE, SCHEDULE
 from ....online_models.lane import WINDOW
+from ....online_models.past import Past
 from ....online_models.sources import SourceTracker
 from ....stream.batch import EVENTS, Channels
 from ..settings import Channel, Detection
@@ -66,6 +69,10 @@ class Stream:
         return self.store.view(self.slot)
 
     @property
+    def schedules(self) -> Records:
+        return self.store.schedules(self.slot)
+
+    @property
     def count(self) -> int:
         return int(self.store.feeds["count"][self.slot])
 
@@ -85,6 +92,18 @@ class Stream:
     @property
     def lane_names(self) -> Channels:
         return self.channels or ("wait",)
+
+    def past(self, lane: int) -> Past:
+        _, monitors, lanes, _ = self.state
+        return Past(monitors[0], lanes[lane], self.schedules)
+
+    def make_schedule(self, lane: int) -> None:
+        """Gives a lane room for cycles, unless it has had some."""
+        own = self.state.lanes[lane].habits
+        if own.schedule == NO_SCHEDULE:
+            own.schedule = len(self.schedules)
+            widened = self.schedules.tobytes() + bytes(SCHEDULE.itemsize)
+            self.store.set_schedules(self.slot, np.frombuffer(widened, SCHEDULE))
 
     def channel(self, lane: int) -> Channel:
         """What is set for a lane. A relation between channels has no units, and so nothing."""

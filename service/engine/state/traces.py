@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ....online_models import halves
 from ....online_models.lane import WARM_UP, WINDOW
 from ....online_models.predictor import SD_PER_SIZE
 from ..views import StreamSummary, Trace
@@ -16,7 +17,7 @@ def trace(stream: Stream, start: int) -> Trace:
     rows = np.arange(start, stream.count)
     window, own = rows % WINDOW, lanes[: len(names)]
     values = own["readings"][:, window].T
-    misses, scales = (own[field][:, window].T.astype(np.float64) for field in ("misses", "scales"))
+    misses, scales = own["misses"][:, window].T, halves.whole(own["scales"][:, window].T)
     return Trace(
         stream=stream.name,
         channels=names,
@@ -27,7 +28,7 @@ def trace(stream: Stream, start: int) -> Trace:
         spread=np.where(np.isfinite(scales), SD_PER_SIZE * scales, np.nan),
         assignment=monitor.assignments[window].astype(np.int64),
         probability=monitor.percents[window] / 100,
-        statistic=monitor.statistics[window].astype(np.float64),
+        statistic=halves.whole(monitor.statistics[window]),
         threshold=float(monitor.threshold),
     )
 
