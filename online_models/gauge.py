@@ -61,10 +61,11 @@ def read(gauge: Record, value: float, clean: bool, cooling: int) -> bool:
         gauge.cooling -= 1
         if gauge.cooling == 0:
             gauge.heat = 0.0
-    elif clean:
-        gauge.clean_peak = larger(gauge.clean_peak, value)
-        gauge.total += value
-        gauge.values += 1.0
+    else:
+        taught = value if clean else 0.0
+        gauge.clean_peak = larger(gauge.clean_peak, taught)
+        gauge.total += taught
+        gauge.values += clean
     return False
 
 

@@ -106,9 +106,9 @@ def observe(lane: Record, monitor: Record) -> None:
         lane.scales[slot] = halves.INFINITE
     elif not lane.habits.in_transit:
         blur = BLUR + REPEAT_BLUR * lane.repeating
-        cell = scores.rank(lane.scores, clip(lane.error / model.scale, 1e6), blur, not lane.held)
-        evidence = statistic.update(lane.statistic, cell)
+        cell = scores.rank(lane.scores, lane.error, model.scale, blur, not lane.held)
         ranges.watch(own, lane.reading, lane.value, lane.error)
+        evidence = statistic.update(lane.statistic, cell)
         if habits.is_sketchy(lane.habits):
             statistic.restart(lane.statistic, 0)
         elif lane.seen >= WARM_UP:

@@ -29,6 +29,7 @@ MONITOR = layout(
     ("cadence", "f8"),
     ("threshold", "f8"),
     ("certainty", "f8"),  # the evidence with which one lane raises an alarm alone
+    ("lane_share", "f8"),
     ("forgiveness", "f8"),  # the false alarms that a lane may raise a row
     ("strictness", "f8"),
     ("min_change", "f8"),
@@ -49,7 +50,7 @@ MONITOR = layout(
 
 def configure(monitor: Record, false_alarm_every: float, lanes: int) -> None:
     monitor.threshold, monitor.certainty = false_alarm_every, false_alarm_every * lanes
-    monitor.forgiveness = FORGIVEN / monitor.certainty
+    monitor.lane_share, monitor.forgiveness = 1 / lanes, FORGIVEN / monitor.certainty
     monitor.strictness = max(false_alarm_every * lanes / USUAL_BUDGET, 1.0) ** STRICTNESS
 
 
@@ -71,7 +72,7 @@ def step(monitor: Record, lanes: Records, schedules: Records, t: float) -> int:
         # A lane that is already accused has nothing to add, unless it was only of an outlier.
         fresh += 0.0 if one.accused and not monitor.leapt else one.evidence
         alarm |= one.ranges.passed != NONE or one.ranges.ended
-    monitor.evidence = evidence / len(lanes)
+    monitor.evidence = evidence * monitor.lane_share
     alarm = monitor.armed and (alarm or fresh >= monitor.certainty)
     for i in range(len(lanes)):
         one = lanes[i]

@@ -90,17 +90,18 @@ def rows_behind(which: int) -> int:
 def count(ranges: Record, which: int, going_on: bool, rows: float) -> None:
     """Adds rows to a gauge that counts them, or starts it again."""
     one = ranges.gauges[which]
-    was_beyond = one.heat > 0.0
-    if going_on and was_beyond:
-        one.value += rows
-    elif going_on:
+    length = one.value + rows * going_on
+    if one.heat == 0.0:
         # A run teaches only once it has ended within its limit, unless it is all there has been.
-        if gauge.read(one, one.value + rows, one.value + RECENT >= ranges.rows, 1):
+        teaches = (not going_on) | (one.value + RECENT >= ranges.rows)
+        if gauge.read(one, smaller(length, math.inf if going_on else one.limit), teaches, 1):
             ranges.passed = which
-    else:
-        one.peak = larger(one.peak, one.value)  # a long run counts once, in the block where it ends
-        gauge.read(one, 0.0 if was_beyond else smaller(one.value, one.limit), True, 1)
-        one.value, ranges.ended = 0.0, ranges.ended or was_beyond
+        one.peak = larger(one.peak, length)
+    elif not going_on:
+        one.peak = larger(one.peak, length)  # a long run counts once, in the block where it ends
+        gauge.read(one, 0.0, True, 1)
+        ranges.ended = True
+    one.value = length * going_on
 
 
 @part
@@ -114,7 +115,7 @@ def watch_stillness(ranges: Record, reading: float, habits: Record) -> bool:
         step = smaller(step, BRANCHING * ranges.step) if ranges.step else step
         ranges.step += (step - ranges.step) / smaller(ranges.rows, ranges.block * (BLOCKS / 4))
     ranges.still_low, ranges.still_high = (low, high) if still else (reading, reading)
-    ranges.still_run = ranges.still_run + 1 if still else 1
+    ranges.still_run = ranges.still_run * still + 1
     ranges.still_offset = ranges.still_offset if still else habits.offset
     ranges.last, ranges.run = reading, ranges.run + 1 if same else 1
     if ranges.gauges[STUCK].heat == 0.0:
@@ -148,7 +149,7 @@ def watch(ranges: Record, reading: float, value: float, error: float) -> None:
     _read(ranges, BELOW, larger(-away, 0.0), COOLING)
 
     # Errors that all lie to one side are a move of the level, so noise is how they differ.
-    scatter, ranges.last_error = abs(error - ranges.last_error) / math.sqrt(2.0), error
+    scatter, ranges.last_error = abs(error - ranges.last_error) * math.sqrt(0.5), error
     ranges.noise += smaller(scatter, gauges[LEAP].limit) / RECENT
     ranges.noise_rows += 1
     if ranges.noise_rows == RECENT:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .compiled import Record, layout, part
+from .compiled import Record, clip, layout, part
 
 BINS = 96
 # Half the bins cover errors within this many sizes of zero; the rest cover the tails.
@@ -10,31 +10,37 @@ CORE = 1.5
 MEMORY = 8192.0
 # Ranks are reported in this many equally likely cells.
 CELLS = 512
+LARGEST = 1e305
+# Keeps the highest error within the last bin and cell, whatever the rounding.
+_NEARLY = 1.0 - 1e-6
+_HALF_BINS = _NEARLY * BINS / 2
 
 SCORES = layout(
     ("random", "u8"),
     ("total", "f8"),
+    ("cells_each", "f8"),  # for each observation, counting the next
     ("counts", "f4", BINS),
     ("below", "f4", BINS + 1),  # running sums of the counts at the last `tabulate`
 )
 
 
 @part
-def rank(scores: Record, error: float, blur: float, learning: bool) -> int:
-    """The cell of a standardised error's rank, with ties broken at random.
+def rank(scores: Record, error: float, scale: float, blur: float, learning: bool) -> int:
+    """The cell of an error's rank, with ties broken at random.
 
-    Noise of width `blur` is added first. Without it a value that repeats would sit in one bin,
+    Noise of `blur` scales is added first. Without it a value that repeats would sit in one bin,
     and the least move of the baseline would shift all of its ranks together.
     """
     noise, tie_break = _two_uniforms(scores)
-    error += blur * (noise - 0.5)
-    squashed = error / (CORE + abs(error))
-    place = min(int((squashed + 1.0) * (BINS / 2)), BINS - 1)
+    error = clip(error + blur * scale * (noise - 0.5), LARGEST)
+    squashed = error / (CORE * scale + abs(error))
+    # Every row waits on this chain of steps, and an unsigned index needs no check of its sign.
+    place = np.uint32(squashed * _HALF_BINS + _HALF_BINS)
     if learning:
         scores.counts[place] += 1.0
     below = scores.below[place]
-    position = below + tie_break * (scores.below[place + 1] - below + 1.0)
-    return min(int(position * (CELLS / (scores.total + 1.0))), CELLS - 1)
+    position = below + tie_break * (scores.below[1:][place] - below + 1.0)
+    return int(position * scores.cells_each) & CELLS - 1
 
 
 @part
@@ -46,7 +52,7 @@ def tabulate(scores: Record, memory: float) -> None:
         scores.counts[place] *= keep
         total += scores.counts[place]
         scores.below[place + 1] = total
-    scores.total = total
+    scores.total, scores.cells_each = total, _NEARLY * CELLS / (total + 1.0)
 
 
 @part

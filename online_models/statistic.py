@@ -9,7 +9,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from .compiled import Floats, Record, larger, layout, part, smaller
+from .compiled import Floats, Record, clip, kernel, larger, layout, part, smaller
 from .scores import CELLS
 
 SHIFTS = (0.25, -0.25, 0.5, -0.5, 1.0, -1.0, 2.0, -2.0)
@@ -60,6 +60,9 @@ def _cell_tables() -> tuple[Floats, Floats]:
 
 
 RATIOS, FEATURES = _cell_tables()
+_MEANS = np.array(SHIFTS + (0.0,) * len(STRETCHES))
+_SDS = np.array((1.0,) * len(SHIFTS) + STRETCHES)
+_LOG_SDS = np.log(_SDS)
 
 
 @part
@@ -72,9 +75,8 @@ def update(statistic: Record, cell: int) -> float:
         level += statistic.ratios[law]
     for law in range(FIRST_STRETCH, LAWS):
         spread += statistic.ratios[law]
-    return _weigh(statistic.families[LEVEL], level / LAWS, FEATURES[cell, LEVEL]) + _weigh(
-        statistic.families[SPREAD], spread / LAWS, FEATURES[cell, SPREAD]
-    )
+    level = _weigh(statistic.families[LEVEL], level, FEATURES[cell, LEVEL])
+    return level + _weigh(statistic.families[SPREAD], spread, FEATURES[cell, SPREAD])
 
 
 @part
@@ -118,9 +120,8 @@ def set_thresholds(statistic: Record, log_threshold: float, spread: float, level
     wary = 1.0 + PER_STRIKE * larger(statistic.strikes - FREE_STRIKES, 0.0)
     for index, least in ((LEVEL, level), (SPREAD, spread)):
         family = statistic.families[index]
-        family.discount = OVERSHOOT * math.exp(
-            log_threshold * (1.0 - wary * max(family.inflation, least))
-        )
+        doubt = wary * max(family.inflation, least)
+        family.discount = OVERSHOOT / LAWS * math.exp(log_threshold * (1.0 - doubt))
 
 
 @part
@@ -140,14 +141,20 @@ def reset(statistic: Record) -> None:
         statistic.ratios[law] = 0.0
 
 
+@kernel
 def likeliest_age(errors: Floats) -> int:
     """How many of these standard errors, counted from the last, follow the likeliest change."""
-    newest_first = errors[::-1, None].clip(-3.0, 3.0)
-    log_ratios = (newest_first**2 - ((newest_first - _MEANS) / _SDS) ** 2) / 2 - np.log(_SDS)
-    return 1 + int(np.nancumsum(log_ratios, axis=0).max(axis=1).argmax())
-
-
-_MEANS, _SDS = np.array([*((s, 1.0) for s in SHIFTS), *((0.0, s) for s in STRETCHES)]).T
+    best, likeliest = -math.inf, 1
+    for law in range(LAWS):
+        mean, sd, log_ratio = _MEANS[law], _SDS[law], 0.0
+        for age in range(1, len(errors) + 1):
+            if not math.isnan(errors[-age]):
+                error = clip(errors[-age], 3.0)
+                after = (error - mean) * (1.0 / sd)
+                log_ratio += (error * error - after * after) / 2.0 - _LOG_SDS[law]
+            if log_ratio > best:
+                best, likeliest = log_ratio, age
+    return likeliest
 
 
 def change_probability(statistic: float, threshold: float) -> float:

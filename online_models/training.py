@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from . import cycles, habits, halves, history, known_regimes, lane, ranges
+from . import cycles, habits, halves, history, known_regimes, lane, ranges, scores
 from .alarms import recent_clocks, recent_rows, set_limits
 from .compiled import Floats, Record, Records, kernel
 from .lane import LANE, WINDOW
@@ -25,6 +25,7 @@ def blank_lanes(count: int) -> Records:
     lanes["scales"], lanes["habits"]["schedule"] = halves.NAN, habits.NO_SCHEDULE
     lanes["regime_spreads"] = lanes["habits"]["weight"] = lanes["habits"]["liveliness"] = 1.0
     lanes["scores"]["random"] = np.arange(count, dtype=np.uint64) << np.uint64(48)
+    lanes["scores"]["cells_each"] = scores.CELLS
     for one in lanes:
         ranges.forget(one.ranges)
     return lanes

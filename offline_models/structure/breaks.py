@@ -1,15 +1,17 @@
 """One step or one bend in a series with autoregressive noise, by generalised least squares."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import Floats
+from ..compiled import Floats, helper, kernel
 from ..locations import TAIL
 from .dependence import dispersion, variance, whitened
 
 # A bend must explain this much more (in chi-square) than a step, since steps are the commoner.
 BEND_DOUBT = 6.0
+STEP, BEND = range(2)
 
 
 class Break(NamedTuple):
@@ -25,50 +27,17 @@ class Break(NamedTuple):
 def find_break(
     values: Floats, rho: float, trend: bool, first: int, last: int, least_variance: float = 0.0
 ) -> Break:
-    """The likeliest break that starts between the rows `first` and `last`, where `first` > 0.
-
-    Whitening turns a step into a spike and a small step, and a bend into a step and a small bend.
-    Sums over the rows from each start then give the fit at every start at once.
-    """
-    rows = len(values)
-    ages = np.arange(rows, dtype=np.float64)
-    basis = [np.full(rows, rows**-0.5)]
-    line = (ages - (rows - 1) / 2) / np.sqrt((rows**3 - rows) / 12)
-    if trend:
-        basis.append(line)
-    errors = whitened(values, rho)
-    errors[0] = errors[1]
-    for column in basis:
-        errors -= column * (column @ errors)
-
-    span = slice(first, last + 1)
-    after = rows - ages[span]
-    sums = [_Sums(column, span) for column in (errors, *basis)]
-    keep = 1.0 - rho
-    step_energy = 1.0 + keep**2 * (after - 1)
-    bend_energy = after * (1 + keep * (after - 1) + keep**2 * (after - 1) * (2 * after - 1) / 6)
-    steps = _fits([rho * s.first + keep * s.total for s in sums], step_energy)
-    bends = _fits([s.total + keep * s.moment for s in sums], bend_energy)
-
-    energy = errors @ errors
-    unexplained = max(energy - max(steps[1].max(), bends[1].max()), 1e-24 * energy, 1e-300)
-    bend = bool(bends[1].max() - steps[1].max() > BEND_DOUBT * unexplained / rows)
-    sizes, gains = bends if bend else steps
-    best = int(gains.argmax())
-    index = first + best
-
-    since = ages - index
-    shape = (since >= 0) * (1 + keep * since) if bend else keep * (since >= 0) + rho * (since == 0)
-    for column in basis:
-        shape = shape - column * (column @ shape)
-    plain, errors = errors, errors - sizes[best] * shape
-    pooled = max(unexplained / max(rows - len(basis) - 2, 1), least_variance)
-    noise = _noise(errors, index, pooled)
-    low, high = _credible(np.exp((gains - gains[best]) / (2 * noise)))
-    interval = (min(first + low, index), max(first + high, index))
-    chi_square = float(gains[best] / noise)
-    rivalled = not trend and (line @ plain) ** 2 / noise > max(chi_square - BEND_DOUBT, BEND_DOUBT)
-    return Break(index, interval, bend, chi_square, bool(rivalled), errors, plain)
+    """The likeliest break that starts between the rows `first` and `last`, where `first` > 0."""
+    rows, plain, errors = len(values), whitened(values, rho), np.empty(len(values))
+    plain[0], gains = plain[1], np.empty((2, last + 1 - first))
+    shape, best, unexplained, rise = _fit(plain, float(rho), bool(trend), int(first), gains, errors)
+    index, gains = first + best, gains[shape]
+    noise = _noise(errors, index, max(unexplained / max(rows - 3 - trend, 1), least_variance))
+    totals = np.exp((gains - gains[best]) / (2 * noise)).cumsum()
+    low, high = (first + totals.searchsorted((TAIL * totals[-1], (1 - TAIL) * totals[-1]))).tolist()
+    chi_square, interval = float(gains[best] / noise), (min(low, index), max(high, index))
+    rivalled = not trend and rise**2 / noise > max(chi_square - BEND_DOUBT, BEND_DOUBT)
+    return Break(index, interval, shape == BEND, chi_square, rivalled, errors, plain)
 
 
 def _noise(errors: Floats, index: int, pooled: float) -> float:
@@ -78,24 +47,89 @@ def _noise(errors: Floats, index: int, pooled: float) -> float:
     return max(pooled, calm, (calm * rough) ** 0.5, rough / 4) * dispersion(long, len(short))
 
 
-class _Sums:
-    """For each start: a column's value there, its sum from there on, and that weighted by age."""
+@kernel
+def _fit(
+    plain: Floats, rho: float, trend: bool, first: int, gains: Floats, errors: Floats
+) -> tuple[int, int, float, float]:
+    """Takes the baseline out of `plain`, and fills in the `gains` and the best break's `errors`.
 
-    def __init__(self, column: Floats, span: slice) -> None:
-        totals = column[::-1].cumsum()
-        self.first = column[span]
-        self.total = totals[::-1][span]
-        self.moment = (totals.cumsum() - totals)[::-1][span]
+    Returns that break's shape and place, the squares that it leaves, and the rise of `plain`.
+    """
+    rows, keep = len(plain), 1.0 - rho
+    rise = _remove_baseline(plain, trend)
+    energy = _measure_gains(plain, rho, trend, first, gains)
+    step = bend = 0
+    for k in range(gains.shape[1]):
+        step = k if gains[STEP, k] > gains[STEP, step] else step
+        bend = k if gains[BEND, k] > gains[BEND, bend] else bend
+    left = energy - max(gains[STEP, step], gains[BEND, bend])
+    unexplained = max(left, 1e-24 * energy + 1e-300)
+    bent = gains[BEND, bend] - gains[STEP, step] > BEND_DOUBT * unexplained / rows
+    best = bend if bent else step
+
+    for i in range(rows):
+        age = i - first - best
+        errors[i] = 0.0 if age < 0 else 1.0 + keep * age if bent else keep if age else 1.0
+    _remove_baseline(errors, trend)
+    product, free = 0.0, 1e-300
+    for i in range(rows):
+        product, free = product + errors[i] * plain[i], free + errors[i] * errors[i]
+    for i in range(rows):
+        errors[i] = plain[i] - product / free * errors[i]
+    return BEND if bent else STEP, best, unexplained, rise
 
 
-def _fits(products: list[Floats], energy: Floats) -> tuple[Floats, Floats]:
-    """A shape's size and gain, from its products with the errors and with the baseline's basis."""
-    with_errors, *with_basis = products
-    free = np.maximum(energy - sum(product**2 for product in with_basis), 1e-9 * energy)
-    return with_errors / free, with_errors**2 / free
+@helper
+def _measure_gains(plain: Floats, rho: float, trend: bool, first: int, gains: Floats) -> float:
+    """The squares that a step and a bend would explain at each start. Returns all the squares.
+
+    Whitening turns a step into a spike and a small step, and a bend into a step and a small bend.
+    Sums over the rows from each start, plain and weighted by age, then give every fit in one pass.
+    """
+    rows, keep = len(plain), 1.0 - rho
+    energy = total = moment = line_total = line_moment = 0.0
+    for i in range(rows - 1, -1, -1):
+        line, after = _line(i, rows) * trend, float(rows - i)
+        moment, line_moment = moment + total, line_moment + line_total
+        energy, total, line_total = energy + plain[i] * plain[i], total + plain[i], line_total + line
+        if 0 <= i - first < gains.shape[1]:
+            gains[STEP, i - first] = _gain(
+                rho * plain[i] + keep * total,
+                1.0 + keep * keep * (after - 1),
+                (rho + keep * after) / math.sqrt(rows),
+                rho * line + keep * line_total,
+            )
+            gains[BEND, i - first] = _gain(
+                total + keep * moment,
+                after * (1 + keep * (after - 1) * (1 + keep * (2 * after - 1) / 6)),
+                after * (1 + keep * (after - 1) / 2) / math.sqrt(rows),
+                line_total + keep * line_moment,
+            )
+    return energy
 
 
-def _credible(weights: Floats) -> tuple[int, int]:
-    totals = np.cumsum(weights)
-    low, high = np.searchsorted(totals, totals[-1] * np.array([TAIL, 1 - TAIL]))
-    return int(low), int(high)
+@helper
+def _gain(with_errors: float, energy: float, with_level: float, with_line: float) -> float:
+    """From a shape's products with the errors, itself and the baseline's two parts."""
+    free = energy - with_level * with_level - with_line * with_line
+    return with_errors * with_errors / max(free, 1e-9 * energy)
+
+
+@helper
+def _remove_baseline(values: Floats, trend: bool) -> float:
+    """Returns their product with the line, whether or not that is removed."""
+    rows, mean, rise = len(values), 0.0, 0.0
+    for i in range(rows):
+        mean += values[i]
+    for i in range(rows):
+        values[i] -= mean / rows
+        rise += values[i] * _line(i, rows)
+    for i in range(rows * trend):
+        values[i] -= rise * _line(i, rows)
+    return rise
+
+
+@helper
+def _line(row: int, rows: int) -> float:
+    """A straight line with a mean of zero and a length of one."""
+    return (row - (rows - 1) / 2) * (1 / math.sqrt((rows * rows - 1.0) * rows / 12))

@@ -86,17 +86,16 @@ def jumps(series: Cleaned, bar: float) -> list[Place]:
     values = series.raw
     if len(values) < 2 * FIRST_SHORTEST:
         return []
-    steps, medians = np.abs(np.diff(values)), running_median(values, NEARBY)
+    steps, medians = np.abs(values[1:] - values[:-1]), running_median(values, NEARBY)
     least = np.minimum(steps, np.sort(steps)[-len(steps) // 8]).mean() / 2
     if least and not middle(steps):  # it repeats each reading, so go by the steps that it makes
         least = middle(steps[steps > 0])
     usual = np.maximum(running_median(steps, 2 * NEARBY), least) + 1e-300
     # A step may take a few rows, of which the largest marks it.
-    sizes = np.convolve(np.abs(np.diff(medians)), np.ones(SHORTEST), "same") / usual
+    sizes = np.convolve(np.abs(medians[1:] - medians[:-1]), np.ones(SHORTEST), "same") / usual
     places: list[Place] = []
-    for row in (
-        1 + np.argsort(-(sizes > JUMP).astype(float) * steps)[: np.count_nonzero(sizes > JUMP)]
-    ).tolist():
+    large = np.flatnonzero(sizes > JUMP)
+    for row in (1 + large[np.argsort(-steps[large], kind="stable")]).tolist():
         if len(places) < MOST_PLACES and all(abs(row - place.row) > NEARBY for place in places):
             places.append(Place(row, row - 2, row + 2, bar, sudden=True))
     return places
@@ -135,7 +134,7 @@ def bends(series: Cleaned, bar: float, judges: Judges) -> list[Place]:
 
 def jitter(values: Floats) -> float:
     """The standard deviation that the differences between neighbours suggest."""
-    return 1.05 * middle(np.abs(np.diff(values))) if len(values) > 1 else 0.0
+    return 1.05 * middle(np.abs(values[1:] - values[:-1])) if len(values) > 1 else 0.0
 
 
 def is_irregular(waits: Floats) -> bool:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..compiled import Floats, allocating
+from ..compiled import Floats, allocating, helper
 
 # Blocks fewer than this say too little about their own variance.
 FEWEST_BLOCKS = 6
@@ -25,13 +25,17 @@ def middle(values: Floats) -> float:
 
 def slope(values: Floats) -> float:
     """Of the least-squares line, for each row."""
-    ages = np.arange(len(values)) - (len(values) - 1) / 2
-    return float(ages @ values / (ages @ ages)) if len(values) > 1 else 0.0
+    rows = len(values)
+    return float(_ages(rows) @ values) / ((rows**3 - rows) / 12) if rows > 1 else 0.0
 
 
 def detrended(values: Floats) -> Floats:
-    ages = np.arange(len(values)) - (len(values) - 1) / 2
-    return values - values.sum() / len(values) - slope(values) * ages
+    return values - values.sum() / len(values) - slope(values) * _ages(len(values))
+
+
+def _ages(rows: int) -> Floats:
+    """Counted from the middle row."""
+    return np.arange((1 - rows) / 2, rows / 2)
 
 
 def autocorrelation(deviations: Floats) -> float:
@@ -83,14 +87,20 @@ def block_means(values: Floats, rows: int) -> Floats:
 def running_median(values: Floats, reach: int) -> Floats:
     """The median of each value and `reach` on either side, mirrored at the ends."""
     rows, width = len(values), 2 * reach + 1
-    medians, nearby = np.empty(rows), np.empty(width)
-    for i in range(rows):
-        for k in range(width):
-            j = abs(i + k - reach)
-            value = values[max(min(j, 2 * (rows - 1) - j), 0)]
-            while k > 0 and nearby[k - 1] > value:
-                nearby[k] = nearby[k - 1]
-                k -= 1
-            nearby[k] = value
-        medians[i] = nearby[reach]
+    medians, ordered = np.empty(rows), np.empty(width + 1)
+    for k in range(width + 1):
+        ordered[k] = np.inf
+    for i in range(1 - width if rows else 0, rows):
+        leaving = _mirrored(values, i - reach - 1) if i > 0 else np.inf
+        coming, below = _mirrored(values, i + reach), -np.inf
+        for k in range(width):  # with no branch, as noise would make each a guess
+            kept = ordered[k] if ordered[k] < leaving else ordered[k + 1]
+            lesser = kept if kept < coming else coming
+            ordered[k], below = lesser if lesser > below else below, kept
+        medians[max(i, 0)] = ordered[reach]
     return medians
+
+
+@helper
+def _mirrored(values: Floats, row: int) -> float:
+    return values[max(min(abs(row), 2 * (len(values) - 1) - abs(row)), 0)]

@@ -83,7 +83,7 @@ def find_shift(series: Cleaned, low: int, high: int, noise: Noise, bar: float) -
     # Logarithms give every spread the same noise, and the offset keeps zeros in bounds.
     scores = np.log(sizes + np.minimum(sizes, np.sort(sizes)[-3]).mean())
     spread = find_break(scores, 0.0, False, low, high, SCORE_VARIANCE)
-    before, after = (_trimmed_mean(part) for part in np.split(sizes, [spread.index]))
+    before, after = (_trimmed_mean(part) for part in (sizes[: spread.index], sizes[spread.index :]))
     slight = max(before, after) < SPREAD_FACTOR * min(before, after)
     if slight or not spread.chi_square / noise.spread_misfit > chi_square:
         return shift
@@ -146,4 +146,5 @@ def _dependence(values: Floats, low: int, high: int) -> tuple[float, bool]:
 
 
 def _trimmed_mean(sizes: Floats) -> float:
-    return float(np.sort(sizes)[: len(sizes) - 1 - len(sizes) // 16].mean())
+    kept = np.sort(sizes)[: len(sizes) - 1 - len(sizes) // 16]
+    return float(kept.sum() / len(kept))

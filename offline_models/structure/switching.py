@@ -30,18 +30,19 @@ class Switching(NamedTuple):
 
 
 def find_switching(values: Floats) -> Switching | None:
-    low, high = np.quantile(values, [LEAST_SHARE / 2, 1 - LEAST_SHARE / 2])
-    upper = values > low / 2 + high / 2
-    if not LEAST_SHARE <= upper.mean() <= 1 - LEAST_SHARE:
+    ordered, outer = np.sort(values), round((len(values) - 1) * LEAST_SHARE / 2)
+    upper = values > ordered[outer] / 2 + ordered[-1 - outer] / 2
+    if not LEAST_SHARE <= np.count_nonzero(upper) / len(values) <= 1 - LEAST_SHARE:
         return None
     groups = values[~upper], values[upper]
     low, high = map(middle, groups)
     sizes = [1.2 * middle(np.abs(group - middle(group))) for group in groups]
+    if not high - low > APART * sum(sizes) / 2:
+        return None
     between = np.mean(np.abs(values - (low / 2 + high / 2)) < (high - low) / 4)
     starts = np.flatnonzero(np.diff(upper, prepend=not upper[0]))
     lengths = np.diff(starts, append=len(values))
-    distinct = high - low > APART * np.mean(sizes) and between <= BETWEEN
-    if not distinct or lengths.max() > LONGEST_SPELL * len(values):
+    if between > BETWEEN or lengths.max() > LONGEST_SPELL * len(values):
         return None
     off, on = lengths[~upper[starts]], lengths[upper[starts]]
     if any(own.max() > UNEVEN * np.median(own) or np.median(own) < 2 for own in (off, on)):
