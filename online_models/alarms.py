@@ -21,33 +21,37 @@ SCALE_PRIOR, RANK_PRIOR = 32.0, 256.0
 # A new baseline expects deviations of up to this many errors, if the old one had them.
 MOST_WANDER = 8.0
 
+_SLOTS = np.arange(2 * WINDOW) % WINDOW
+
 
 def suspects(monitor: Record, lanes: Records) -> list[int]:
     """The lanes that took the statistic past its threshold, the most to blame first."""
     evidence = lanes["evidence"] if monitor.leapt else lanes["evidence"] * ~lanes["accused"]
-    if evidence.mean() < monitor.threshold:
+    evidence, threshold = evidence.tolist(), float(monitor.threshold)
+    if sum(evidence) < threshold * len(evidence):
         return []
-    return sorted(
-        np.flatnonzero(evidence >= monitor.threshold).tolist(), key=lambda k: -evidence[k]
-    )
+    blamed = (lane for lane, own in enumerate(evidence) if own >= threshold)
+    return sorted(blamed, key=evidence.__getitem__, reverse=True)
 
 
 def likeliest_start(monitor: Record, one: Record) -> int:
     """The first row of the change that a lane's errors point to."""
-    rows = min(max(int(monitor.count - one.origin) - 1, 1), WINDOW - 1)
-    slots = recent_rows(monitor, rows)
+    count = int(monitor.count)
+    slots = recent_rows(monitor, min(max(count - int(one.origin) - 1, 1), WINDOW - 1))
     with np.errstate(all="ignore"):
-        errors = one.misses[slots] / (predictor.SD_PER_SIZE * halves.whole(one.scales[slots]))
-    return int(monitor.count) - statistic.likeliest_age(errors)
+        errors = one.misses / (predictor.SD_PER_SIZE * halves.whole(one.scales))
+    return count - statistic.likeliest_age(errors[slots])
 
 
 def next_look(monitor: Record, start: int) -> int:
-    return int(monitor.count + min(max(2 * (monitor.count - start), SOONEST_LOOK), LATEST_LOOK))
+    count = int(monitor.count)
+    return count + min(max(2 * (count - start), SOONEST_LOOK), LATEST_LOOK)
 
 
 def recent_rows(monitor: Record, rows: int) -> NDArray[np.intp]:
     """Where the last `rows` observations lie in the window's rings."""
-    return np.arange(monitor.count - rows, monitor.count) % WINDOW
+    end = WINDOW + int(monitor.count) % WINDOW
+    return _SLOTS[end - rows : end]
 
 
 def recent_clocks(monitor: Record, rows: int) -> Floats:

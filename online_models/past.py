@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import cycles, habits, halves, history, ranges
-from .alarms import recent_clocks
+from .alarms import recent_clocks, recent_rows
 from .compiled import Floats, Record, Records
 from .lane import WINDOW
 from .predictor import baseline
@@ -71,7 +71,7 @@ class Past(NamedTuple):
         monitor, one, schedules = self
         count = int(monitor.count)
         rows = np.arange(max(count - WINDOW, 0), count)
-        slots = rows % WINDOW
+        slots = recent_rows(monitor, len(rows))
         readings = one.readings[slots]
         known = ~np.isnan(readings) & (one.scales[slots] != halves.INFINITE)
         readings, times = readings[known], monitor.times[slots[known]]

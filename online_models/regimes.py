@@ -15,8 +15,8 @@ _NEW_SLOT = MAX_REGIMES
 OUTLIER_CHANCE, NEW_CHANCE = 1e-3, 1e-4
 # The unknown is a Cauchy law this many times as wide as the current regime.
 UNKNOWN_WIDTH = 10.0
-# Within this many sizes of a regime that is all but certain, the posterior is not worked out.
-PLAIN_FIT = 3.0
+# Within three deviations of a regime that is all but certain, the posterior is not worked out.
+PLAIN_FIT = 3.0 * predictor.SD_PER_SIZE
 # Densities at the centre, for a width of one: Student's t with 7 degrees of freedom, and Cauchy.
 _T_PEAK, _CAUCHY_PEAK = 0.385, 0.318
 

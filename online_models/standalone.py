@@ -108,21 +108,20 @@ class Standalone:
         """Gives a lane the baseline of its rows since the alarm, if that differs from its own."""
         one, rows = self.lanes[lane], min(int(monitor.count) - self.start, WINDOW)
         values = one.readings[alarms.recent_rows(monitor, rows)]
-        clocks, values = (
-            alarms.recent_clocks(monitor, rows)[~np.isnan(values)],
-            values[~np.isnan(values)],
-        )
+        known = ~np.isnan(values)
+        values = values[known]
         if len(values) < 3 or one.ranges.gauges[ranges.STUCK].heat:
             return False
         model, middle = one.predictor, float(np.sort(values)[len(values) // 2])
         reach = predictor.WILD * float(np.sort(np.abs(values - middle))[len(values) * 3 // 4])
-        values = values.clip(middle - reach, middle + reach)
-        size = max(float(np.abs(values - middle).mean()), float(model.floor))
+        gaps = np.minimum(np.maximum(values - middle, -reach), reach)
+        size = max(float(np.abs(gaps).sum()) / len(gaps), float(model.floor))
         error = STANDARD_ERRORS / math.sqrt(len(values))
         rescale = abs(math.log(size) - math.log(model.spread)) > error * model.spread / model.scale
-        shift = abs(values.mean() - predictor.baseline(model, monitor.clock))
+        shift = abs(middle + gaps.sum() / len(gaps) - predictor.baseline(model, monitor.clock))
         if not rescale and shift <= error * predictor.SD_PER_SIZE * model.spread:
             return False
+        clocks, values = alarms.recent_clocks(monitor, rows)[known], middle + gaps
         alarms.rebase(self.lanes, lane, clocks, values, rescale and size > model.floor, True)
         return True
 

@@ -91,7 +91,11 @@ def _measure_gains(plain: Floats, rho: float, trend: bool, first: int, gains: Fl
     for i in range(rows - 1, -1, -1):
         line, after = _line(i, rows) * trend, float(rows - i)
         moment, line_moment = moment + total, line_moment + line_total
-        energy, total, line_total = energy + plain[i] * plain[i], total + plain[i], line_total + line
+        energy, total, line_total = (
+            energy + plain[i] * plain[i],
+            total + plain[i],
+            line_total + line,
+        )
         if 0 <= i - first < gains.shape[1]:
             gains[STEP, i - first] = _gain(
                 rho * plain[i] + keep * total,
