@@ -2,6 +2,7 @@
 
 import time
 from collections import Counter
+from contextlib import suppress
 from typing import NamedTuple
 
 import zmq
@@ -14,9 +15,12 @@ from ..logs import LimitedLog
 from .control import Fields, Reply, failure, too_large
 from .inbox import Delivery
 from .quotas import ProducerChanges, Producers, StreamQuota
+from .scanning.scanner import Scanner
 
 # One read is a millisecond or two of work: enough to make rows cheap, too little to delay alerts.
-_FRAMES_A_READ = 1000
+_FRAMES_A_READ = 4000
+# After so many, an empty queue may only mean that ZeroMQ has yet to fill it again.
+_FRAMES_OF_A_FLOOD = 1000
 _BYTES_A_READ = 1 << 20
 
 
@@ -39,21 +43,19 @@ class Intake:
     ) -> None:
         self._largest, self._producers, self._streams = largest, producers, streams
         self._counters, self._log = counters, log
-        self._clock = ArrivalClock()
+        self._clock, self._scanner = ArrivalClock(), Scanner()
 
     def read(self, socket: zmq.Socket) -> tuple[Batch, bool]:
         """Drains a PULL socket, every frame a message. Also says whether more may be waiting."""
         frames: list[bytes] = []
         size, receive, at_once = 0, socket.recv, int(zmq.NOBLOCK)
-        try:
+        with suppress(zmq.Again):
             for _ in range(_FRAMES_A_READ):
                 frames.append(frame := receive(at_once))
                 size += len(frame)
                 if size >= _BYTES_A_READ:
                     break
-        except zmq.Again:
-            return self._decode(frames, size), False
-        return self._decode(frames, size), True
+        return self._decode(frames, size), _is_flood(frames, size)
 
     def read_source(self, socket: zmq.Socket) -> tuple[Batch, bool]:
         """As `read`, for a feed whose first frame may be a topic and whose last is the message."""
@@ -64,13 +66,13 @@ class Intake:
             try:
                 first = last = socket.recv(zmq.NOBLOCK, copy=False)
             except zmq.Again:
-                return self._decode(frames, size, topics), False
+                break
             while last.more:
                 last = socket.recv(copy=False)
             topics.append(None if last is first else first.bytes.decode(errors="surrogateescape"))
             frames.append(last.bytes)
             size += len(last)
-        return self._decode(frames, size, topics), True
+        return self._decode(frames, size, topics), _is_flood(frames, size)
 
     def judge(self, request: Fields) -> Verdict:
         """Applies an ingest request whole or not at all. A refused one does not use up its seq."""
@@ -90,7 +92,7 @@ class Intake:
         if not self._producers.has_room(name, now):
             limit = self._producers.limit
             return self._refuse(f"no room for more than {limit:,} producers (max_producers)", name)
-        batch, rejected = messages.decode([bytes(request.data)], self._clock)
+        batch, rejected = self._scanner.decode([bytes(request.data)], self._clock)
         if rejected:
             return self._refuse(rejected[0].reason, name)
         if self._streams and self._streams.admit(batch.streams, all_or_none=True):
@@ -129,7 +131,7 @@ class Intake:
                 if len(frame) > self._largest:
                     self.reject(too_large(len(frame), self._largest))
                     frames[position] = b"[]"
-        batch, rejected = messages.decode(frames, self._clock, topics)
+        batch, rejected = self._scanner.decode(frames, self._clock, topics)
         for position, reason in rejected:
             self.reject(reason, begins=frames[position][:80].decode(errors="backslashreplace"))
         return self._admitted(batch)
@@ -143,6 +145,10 @@ class Intake:
             self._log.warning("observations refused", stream=min(left_out), reason=reason)
             return kept
         return batch
+
+
+def _is_flood(frames: list[bytes], size: int) -> bool:
+    return len(frames) >= _FRAMES_OF_A_FLOOD or size >= _BYTES_A_READ
 
 
 def _no_room(quota: StreamQuota) -> str:

@@ -33,6 +33,8 @@ class Names:
     def __init__(self) -> None:
         self._slots: dict[str, int] = {}
         self._table = np.zeros(0, ENTRY)  # a cache, filled as names are looked up
+        # A batch's names are asked for twice: when it is admitted, and when it is fed.
+        self._last: tuple[list[str], Slots] | None = None
 
     def __len__(self) -> int:
         return len(self._slots)
@@ -47,14 +49,19 @@ class Names:
         return self._slots[name]
 
     def add(self, name: str, slot: int) -> None:
-        self._slots[name] = slot
+        self._slots[name], self._last = slot, None
 
     def remove(self, name: str) -> int:
-        self._table = self._table[:0]
+        self._table, self._last = self._table[:0], None
         return self._slots.pop(name)
 
     def slots(self, names: list[str]) -> Slots:
         """Raises KeyError if any name is unknown."""
+        if self._last is None or self._last[0] != names:
+            self._last = names.copy(), self._find(names)
+        return self._last[1]
+
+    def _find(self, names: list[str]) -> Slots:
         if len(self) < LARGE_FLEET or len(names) < MANY:
             return self._look_up(names)
         joined = "\0".join([*names, ""]).encode(errors="surrogatepass")
