@@ -169,7 +169,8 @@ class Daemon:
             hub.make_changes()
         if not hub.saturated:
             self._caught_up = time.monotonic()
-        if hub.commits.group.alerts:
+        hub.commits.follow_up()
+        if any(alert.severity != "info" for alert in hub.commits.group.alerts):
             self._rush_alerts()
         detector.apply_verdicts()
         if hub.syncs and detector.settled:
@@ -187,6 +188,8 @@ class Daemon:
         """Drops everything to publish them, unless that would only put the loop further behind."""
         began, commits = time.monotonic(), self._hub.commits
         if began < self._rush_from - _RUSH_CREDIT or began - self._caught_up > _FLOOD_SECONDS:
+            if not commits.busy:
+                self._seal()
             return
         commits.make_way(_RUSH_WAIT)
         if not commits.busy:
