@@ -6,7 +6,6 @@ import re
 import tomllib
 from contextlib import suppress
 from dataclasses import dataclass, field
-from fnmatch import translate
 from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin, get_type_hints
@@ -16,6 +15,7 @@ from msgspec import Meta, Struct
 
 from ..stream import protocol
 from ..stream.entries import SettingsTables
+from ..stream.patterns import compiled
 from .durations import seconds_in
 from .engine.settings import Channel, Detection
 
@@ -95,7 +95,7 @@ class Settings:
     _matchers: dict[str, re.Pattern[str]] = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
-        matchers = {pattern: re.compile(translate(pattern)) for pattern in self.overrides}
+        matchers = {pattern: compiled(pattern) for pattern in self.overrides}
         object.__setattr__(self, "_matchers", matchers)
 
     def detection_for(self, name: str) -> Detection:

@@ -7,7 +7,6 @@ import time
 from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
-from fnmatch import fnmatchcase
 from pathlib import Path
 
 import msgspec
@@ -17,6 +16,7 @@ from . import protocol
 from .alerts import Alert
 from .closing import Closing
 from .connection import Connection, DaemonError, Refused, Reply
+from .patterns import matches
 
 _CHECK_EVERY = 1.0  # seconds: a lost notice delays an alert by no more than this
 _STOP_WITHIN = 0.1  # seconds
@@ -151,7 +151,7 @@ class Subscriber(Closing):
         alerts = msgspec.convert(reply["alerts"], list[Alert])
         self._landmarks = {alert.seq: protocol.landmark_of(alert) for alert in alerts}
         self._landmarks[position] = reply.get("landmark")
-        self._unread.extend(a for a in alerts if fnmatchcase(a.stream, self._pattern))
+        self._unread.extend(a for a in alerts if matches(a.stream, self._pattern))
         self._fetched = alerts[-1].seq if alerts else last
         if self._fetched < last:
             self._ask_at = 0

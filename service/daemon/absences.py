@@ -1,6 +1,5 @@
 """Streams that the settings name, and that have never sent a live reading."""
 
-import fnmatch
 import hashlib
 import math
 import re
@@ -10,6 +9,7 @@ from msgspec.structs import replace
 
 from ...stream.alerts import Alert
 from ...stream.messages import check_name
+from ...stream.patterns import matching
 from ..durations import spell
 from ..engine import Engine
 from ..logs import log
@@ -76,7 +76,7 @@ class Absences:
         if patterns and time.monotonic() >= self._match_at:
             self._match_at = time.monotonic() + len(patterns) * len(engine) * _PAUSE_A_MATCH
             names = engine.names()
-            come += [pattern for pattern in patterns if fnmatch.filter(names, pattern)]
+            come += [pattern for pattern in patterns if matching(names, pattern)]
         for name in come:
             self._since.pop(name, None)
 
@@ -86,9 +86,8 @@ class Absences:
         group, wait = self._hub.commits.group, self._waits[name]
         group.notes[_TOPIC, name] = b""
         identity = hashlib.blake2b(repr((name, since)).encode(), digest_size=8).hexdigest()
-        fault = (
-            "has sent nothing beyond its history" if name in self._engine else "has not appeared"
-        )
+        taught = name in self._engine
+        fault = "has sent nothing beyond its history" if taught else "has not appeared"
         alert = Alert(
             id=identity,
             revision=1,

@@ -1,6 +1,5 @@
 """The episodes that are open, as the alert log tells of them."""
 
-import fnmatch
 import heapq
 from collections.abc import Iterable, Iterator
 
@@ -8,6 +7,7 @@ import msgspec
 from msgspec.structs import replace
 
 from ...stream.alerts import SEVERITIES, Alert
+from ...stream.patterns import matching
 from ...stream.state.store import Notes
 from ..severity import ends_its_episode, episode_of, may_lead, past_limits
 
@@ -70,7 +70,7 @@ class Episodes:
         ranks: Iterable[tuple[int, float, str, str]] = self._ranks.values()
         total = len(self._ranks)
         if pattern != "*":
-            streams = {*fnmatch.filter(self._by_stream, pattern), pattern}
+            streams = set(matching(self._by_stream, pattern))
             ranks = [rank for rank in ranks if rank[2] in streams]
             total = len(ranks)
         return [self._open[rank[3]] for rank in heapq.nsmallest(limit, ranks)], total

@@ -1,6 +1,5 @@
 """The daemon's one loop, and what other threads may ask of it."""
 
-import fnmatch
 import gc
 import heapq
 import json
@@ -16,6 +15,7 @@ from typing import Any, NamedTuple, Self, TypeVar
 
 import msgspec
 
+from ...stream.patterns import matching
 from ...stream.state.reader import StateReader
 from ..engine import Engine, warm_up
 from ..logs import log
@@ -259,9 +259,8 @@ class Daemon:
 
     def _streams(self, request: Fields) -> Reply:
         engine = self._detector.engine
-        known = (
-            engine.names() if request.names is None else filter(engine.__contains__, request.names)
-        )
-        names = fnmatch.filter(known, request.pattern)
+        asked = request.names
+        known = engine.names() if asked is None else filter(engine.__contains__, asked)
+        names = matching(known, request.pattern)
         first = heapq.nsmallest(min(request.limit, MOST_STREAMS), names)
         return {"ok": True, "matching": len(names), "streams": [engine.summary(n) for n in first]}

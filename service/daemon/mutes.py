@@ -1,11 +1,10 @@
 """Spells in which some streams' alerts are not forwarded."""
 
-import re
 from collections.abc import Iterator
-from fnmatch import translate
 
 import msgspec
 
+from ...stream.patterns import matches
 from ...stream.state.store import Notes
 
 TOPIC = "mutes"
@@ -23,7 +22,7 @@ class Mute(msgspec.Struct, frozen=True):
 
 class Mutes:
     def __init__(self, saved: dict[str, bytes]) -> None:
-        self._mutes: dict[str, tuple[Mute, re.Pattern[str]]] = {}
+        self._mutes: dict[str, Mute] = {}
         self._unsaved: dict[str, Mute | None] = {}
         for record in saved.values():
             self.add(msgspec.json.decode(record, type=Mute))
@@ -33,23 +32,17 @@ class Mutes:
         return len(self._mutes)
 
     def __iter__(self) -> Iterator[Mute]:
-        return (mute for mute, _ in self._mutes.values())
+        return iter(self._mutes.values())
 
     def add(self, mute: Mute) -> None:
-        self._mutes[mute.mute] = mute, re.compile(translate(mute.stream))
-        self._unsaved[mute.mute] = mute
+        self._mutes[mute.mute] = self._unsaved[mute.mute] = mute
 
     def remove(self, identity: str) -> None:
-        """Raises KeyError if there is none such."""
         del self._mutes[identity]
         self._unsaved[identity] = None
 
     def cover(self, stream: str, now: float) -> bool:
-        """A name such as "heat[1]" also stands for itself."""
-        return any(
-            mute.start <= now < mute.end and (stream == mute.stream or matcher.match(stream))
-            for mute, matcher in self._mutes.values()
-        )
+        return any(mute.start <= now < mute.end and matches(stream, mute.stream) for mute in self)
 
     def save(self, notes: Notes) -> None:
         for identity, mute in self._unsaved.items():

@@ -3,12 +3,12 @@
 import time
 from collections.abc import Collection
 from dataclasses import dataclass
-from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Protocol
 
 from ...stream.alerts import Alert, Severity
 from ...stream.connection import Unreachable
+from ...stream.patterns import matches
 from ...stream.subscriber import AlertsLost, LogReplaced, Subscriber
 from ..logs import LimitedLog, log
 from ..severity import concerns
@@ -72,7 +72,7 @@ class Filter:
 
     def admits(self, alert: Alert) -> bool:
         return (
-            any(fnmatchcase(alert.stream, pattern) for pattern in self.streams or ["*"])
+            any(matches(alert.stream, pattern) for pattern in self.streams or ["*"])
             and (not self.kinds or alert.kind in self.kinds)
             and (not self.statuses or alert.status in self.statuses)
             and concerns(alert, self.min_severity)
@@ -186,10 +186,8 @@ class Forwarder:
     def _retry(self) -> None:
         refusal = self._retries.next()
         if refusal is None:
-            waiting = self._progress.waiting
-            self._log.warning(
-                "alerts are still refused", set_aside=waiting, reason=self._last_reason
-            )
+            waiting, reason = self._progress.waiting, self._last_reason
+            self._log.warning("alerts are still refused", set_aside=waiting, reason=reason)
             return
         try:
             self._deliver(refusal.alert)
@@ -204,9 +202,8 @@ class Forwarder:
 
     def _keep_for(self, incident: Incident) -> float:
         alert = incident.alert
-        awaits_more = not incident.over and (
-            alert.status == "provisional" or alert.kind == "silence"
-        )
+        unsettled = alert.status == "provisional" or alert.kind == "silence"
+        awaits_more = unsettled and not incident.over
         return max(LONGEST_WAIT_FOR_AN_END * awaits_more, self._destination.memory)
 
 

@@ -2,8 +2,8 @@
 
 import time
 from collections import Counter
-from fnmatch import fnmatchcase
 
+from ...stream.patterns import matches
 from .calls import Calls
 from .outline import worst_standings
 from .picture import Json
@@ -35,7 +35,7 @@ class Attention:
 
     def mutes_of(self, stream: str) -> list[Json]:
         """Those that are planned, too."""
-        return [m for m in self.mutes if stream == m["stream"] or fnmatchcase(stream, m["stream"])]
+        return [mute for mute in self.mutes if matches(stream, mute["stream"])]
 
     def is_muted(self, stream: str) -> bool:
         return any(mute["start"] <= time.time() for mute in self.mutes_of(stream))

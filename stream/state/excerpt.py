@@ -1,11 +1,11 @@
 """A part of the journal, chosen by stream and time."""
 
-import fnmatch
 from collections.abc import Callable, Iterator
 from itertools import compress
 
 from ..batch import Batch
 from ..entries import Entry, History, Reload, with_rows
+from ..patterns import matching
 from ..regroup import keep_rows, keep_runs
 from .reader import StateReader
 
@@ -30,8 +30,8 @@ def excerpt(
         last = position
         if isinstance(entry, Batch | History):
             batch = entry if isinstance(entry, Batch) else entry.batch
-            matching = set(fnmatch.filter(set(batch.streams), pattern))
-            batch = keep_runs(batch, [stream in matching for stream in batch.streams])
+            chosen = set(matching(set(batch.streams), pattern))
+            batch = keep_runs(batch, [stream in chosen for stream in batch.streams])
             wanted, filled = (start <= batch.t) & (batch.t < end), batch.lengths > 0
             ends = wanted[batch.lengths.cumsum()[filled] - 1].tolist()
             within.update(zip(compress(batch.streams, filled.tolist()), ends, strict=True))

@@ -8,6 +8,8 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
+from shiftwatch.service.forwarding.forwarder import Filter
+from shiftwatch.stream import Subscriber
 from tests.daemons import DaemonProcess, DaemonThread, pieces, stepped, wait_until
 
 QUIET = 'detection.silence_after = "never"\n'
@@ -155,3 +157,16 @@ def test_a_control_that_cannot_be_read_names_its_line(tmp_path):
     path = saved(tmp_path, "bad", {"stream": "a", "t": 1, "value": 1}, {"shiftwatch": "reset"})
     said = run("replay", path, exit_code=2).stderr
     assert "line 2" in said and "missing required field `stream`" in said
+
+
+def test_a_name_with_brackets_stands_for_itself(tmp_path):
+    name = "heat[1]"
+    with DaemonThread(tmp_path, toml=f'{QUIET}streams."{name}".high = 7') as daemon:
+        run("send", saved(tmp_path, "hot", {"stream": name, "t": 0, "value": 8}), daemon=daemon)
+        [alert] = daemon.log()
+        assert alert["method"] == "limit" and not daemon.ask("status")["absent"]
+        assert daemon.ask("streams", stream=name)["matching"] == 1
+        assert "no stream matches" not in run("mute", name, "--for", "1h", daemon=daemon).output
+        assert name in run("record", "--state", daemon.state, "--stream", name).stdout
+        with Subscriber(daemon.control, stream=name, since=0) as subscriber:
+            assert Filter([name]).admits(subscriber.receive(30))
