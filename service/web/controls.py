@@ -7,6 +7,7 @@ from io import BufferedIOBase
 import msgspec
 from msgspec import Struct
 
+from ...stream.messages import explain
 from .body import Bodies, Refusal
 from .ingest import failure
 from .live import Live
@@ -56,12 +57,10 @@ class Controls:
                 request = _decode(body)
         except Refusal as refusal:
             return failure(refusal.status, str(refusal))
-        except (ValueError, msgspec.MsgspecError) as error:
-            return failure(HTTPStatus.BAD_REQUEST, f"cannot read the request: {error}")
+        except (ValueError, msgspec.MsgspecError, RecursionError) as error:
+            return failure(HTTPStatus.BAD_REQUEST, f"cannot read the request: {explain(error)}")
         reply = self._live.control(msgspec.to_builtins(request))
         if reply["ok"]:
             return Response(msgspec.json.encode(reply), "application/json")
-        again = reply.get("retry")
-        return failure(
-            HTTPStatus.SERVICE_UNAVAILABLE if again else HTTPStatus.BAD_REQUEST, reply["error"]
-        )
+        status = HTTPStatus.SERVICE_UNAVAILABLE if reply.get("retry") else HTTPStatus.BAD_REQUEST
+        return failure(status, reply["error"])

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import msgspec
 from prometheus_client import generate_latest
 
+from ...stream.messages import explain
 from ...stream.state.database import StateError
 from ..daemon.loop import Daemon
 from .allowance import Busy
@@ -41,8 +42,8 @@ class Site:
         """`controls` says whether this viewer's page is to have buttons."""
         try:
             return self._route(path, query, controls)
-        except msgspec.DecodeError as error:
-            return plain(HTTPStatus.BAD_REQUEST, f"cannot read the query: {error}")
+        except (msgspec.DecodeError, RecursionError) as error:
+            return plain(HTTPStatus.BAD_REQUEST, f"cannot read the query: {explain(error)}")
         except Busy:
             if not (health := self._daemon.health()).ok:
                 trouble = f"The daemon cannot do its job: {health.reason}."

@@ -55,6 +55,12 @@ def test_only_the_sound_requests_of_the_buttons_are_taken(plant, fields):
     assert answer.status == 400 and json.loads(answer.text)["error"]
 
 
+def test_deeply_nested_json_gets_an_answer(plant):
+    nested = '{"x":' + "[" * 8000
+    assert fetch(plant.url, "/page/control", "POST", nested, **FROM_THE_PAGE).status == 400
+    assert fetch(plant.url, f"/page/home?query={nested}").status == 400
+
+
 def test_a_browser_on_another_site_cannot_press_a_button(plant, page, tmp_path):
     attempts = """async ([url, body, headers]) => {
       const ways = [{ mode: "no-cors" }, { mode: "no-cors", headers }, { headers }];
