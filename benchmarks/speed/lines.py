@@ -38,12 +38,11 @@ def run(quick: bool) -> Results:
 def _http_rate(bodies: list[bytes], rows: int) -> float:
     with feeds.default_daemon() as daemon:
         began = time.perf_counter()
+        deadline = began + 600
         for body in bodies:
             with closing(HTTPConnection(daemon.settings["http"], timeout=60)) as connection:
                 status = HTTPStatus.SERVICE_UNAVAILABLE
-                while (
-                    status == HTTPStatus.SERVICE_UNAVAILABLE and time.perf_counter() < began + 600
-                ):
+                while status == HTTPStatus.SERVICE_UNAVAILABLE and time.perf_counter() < deadline:
                     connection.request("POST", "/api/v2/write", body)
                     status = (response := connection.getresponse()).status
                     response.read()

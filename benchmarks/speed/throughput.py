@@ -28,8 +28,8 @@ def run(quick: bool) -> Results:
         for n, column in enumerate(values)
     ]
     for name, frames, rows, streams, floor, aim in (
-        ("One observation a message", single, len(single), feeds.STREAMS, 0.2, 0.6),
-        (f"Columns of {COLUMN_ROWS:,}", columns, values.size, COLUMN_STREAMS, 0.1, 0.4),
+        ("One observation a message", single, len(single), feeds.STREAMS, 0.4, 0.7),
+        (f"Columns of {COLUMN_ROWS:,}", columns, values.size, COLUMN_STREAMS, 0.2, 0.4),
     ):
         turns = range(1 if quick else TURNS)
         rates = [(_bare_rate(frames, rows), daemon_rate(frames, rows)) for _ in turns]
