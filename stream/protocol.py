@@ -1,5 +1,7 @@
 """What the daemon and its clients agree on: default endpoints, topics and socket set-up."""
 
+import ipaddress
+
 import zmq
 
 from .alerts import Alert
@@ -20,6 +22,13 @@ def topic(prefix: bytes, stream: str) -> bytes:
 def landmark_of(alert: Alert) -> str:
     """By this a reader can tell whether a seq still stands for the record that it read."""
     return f"{alert.id}-{alert.revision}"
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host.strip("[]")).is_loopback
+    except ValueError:
+        return host in ("localhost", "lo")
 
 
 def new_socket(context: zmq.Context, kind: int, endpoint: str) -> zmq.Socket:

@@ -2,7 +2,7 @@
 
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -11,7 +11,7 @@ import typer
 from ...stream.connection import Connection, DaemonError, Reply
 from ...stream.keys import KeyFileError
 from ._durations import duration
-from ._shared import fail
+from ._shared import failing_on
 
 ControlOption = Annotated[
     str,
@@ -35,13 +35,15 @@ StreamOption = Annotated[
 NameArgument = Annotated[str, typer.Argument(metavar="NAME", help="One stream, by its whole name.")]
 
 
-@contextmanager
-def talking_to_daemon() -> Iterator[None]:
+def talking_to_daemon() -> AbstractContextManager[None]:
     """Ends the command with the cause if the daemon cannot be reached or says no."""
-    try:
-        yield
-    except (DaemonError, KeyFileError) as error:
-        fail(error)
+    return failing_on(DaemonError, KeyFileError)
+
+
+@contextmanager
+def connected(control: str, key: Path | None, timeout: float) -> Iterator[Connection]:
+    with talking_to_daemon(), Connection(control, key=key, timeout=timeout) as daemon:
+        yield daemon
 
 
 def change(daemon: Connection, op: str, **fields: object) -> Reply:
@@ -52,5 +54,5 @@ def change(daemon: Connection, op: str, **fields: object) -> Reply:
 def ask_for_change(
     control: str, key: Path | None, timeout: float, op: str, **fields: object
 ) -> Reply:
-    with talking_to_daemon(), Connection(control, key=key, timeout=timeout) as daemon:
+    with connected(control, key, timeout) as daemon:
         return change(daemon, op, **fields)

@@ -15,7 +15,7 @@ from ...stream.files.reading import Recording
 from ...stream.pacing import Pace, in_small_pieces
 from ...stream.publisher import Publisher
 from ..text import counted
-from ._client import change, talking_to_daemon
+from ._client import change, connected
 from ._old_rows import OldRows
 from ._shared import note
 
@@ -36,7 +36,7 @@ def feed(
     only_teach: bool = False,
 ) -> None:
     recording = Recording(files, reading, note, ArrivalClock())
-    with talking_to_daemon(), Connection(control, key=key, timeout=timeout) as daemon:
+    with connected(control, key, timeout) as daemon:
         old = OldRows(daemon, skip=skip_old)
         publisher = Publisher(control, key=key, timeout=timeout)
         feeder = _Feeder(daemon, publisher, old, speed, only_teach)

@@ -2,6 +2,8 @@
 
 import importlib.util
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, NoReturn
@@ -42,6 +44,15 @@ def fail(cause: object) -> NoReturn:
     """Ends the command on bad input or usage."""
     note(f"error: {cause}")
     raise typer.Exit(2)
+
+
+@contextmanager
+def failing_on(*kinds: type[Exception]) -> Iterator[None]:
+    """For errors whose messages are written for the user."""
+    try:
+        yield
+    except kinds as error:
+        fail(error)
 
 
 def require(module: str, extra: str) -> None:

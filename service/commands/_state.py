@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ._shared import fail
+from ._shared import failing_on
 
 StateOption = Annotated[
     Path | None,
@@ -16,7 +16,5 @@ StateOption = Annotated[
 def state_folder(state: Path | None, config: Path | None) -> Path:
     from ..settings import SettingsError, load_settings
 
-    try:
+    with failing_on(SettingsError):
         return state or Path(load_settings(config).daemon.state)
-    except SettingsError as error:
-        fail(error)

@@ -14,7 +14,7 @@ import typer
 
 from ...stream.files import FileError, ReadOptions
 from ...stream.files.options import TimeUnit
-from ._shared import fail
+from ._shared import fail, failing_on
 
 FilesArgument = Annotated[
     list[str],
@@ -106,10 +106,8 @@ def _with_reading(
     @functools.wraps(command)
     def with_options(**arguments: Any) -> None:
         reading = _read_options({option.name: arguments.pop(option.name) for option in options})
-        try:
+        with failing_on(FileError):
             command(**arguments, reading=reading)
-        except FileError as error:
-            fail(error)
 
     own = [p for p in inspect.signature(command).parameters.values() if p.name != "reading"]
     signature = inspect.Signature([*own, *options])
@@ -125,7 +123,5 @@ def _read_options(given: dict[str, Any]) -> ReadOptions:
     for field, choices in _CHOICES.items():
         if given.get(field) not in (None, *choices):
             fail(f"--{field.replace('_', '-')} is one of: {' '.join(choices)}")
-    try:
+    with failing_on(ValueError):
         return ReadOptions(**{field: value for field, value in given.items() if value is not None})
-    except ValueError as error:
-        fail(error)

@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from ._shared import ConfigOption, fail, note
+from ._shared import ConfigOption, failing_on, note
 from ._state import StateOption, state_folder
 
 
@@ -19,8 +19,6 @@ def backup(
     from ...stream.state.backups import back_up
     from ...stream.state.database import StateError
 
-    try:
+    with failing_on(StateError):
         ledger = back_up(state_folder(state, config), file)
-    except StateError as error:
-        fail(error)
     note(f"{file} holds the state up to alert {ledger.head.seq}")

@@ -9,7 +9,7 @@ import typer
 from ...stream.files import FileError
 from ._client import talking_to_daemon
 from ._printing import wants_colour
-from ._shared import Format, FormatOption, fail
+from ._shared import Format, FormatOption, failing_on
 
 
 def demo(
@@ -28,11 +28,8 @@ def demo(
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, _interrupt)
     audience = Narrator(coloured=wants_colour()) if format == Format.TEXT else Records()
-    try:
-        with talking_to_daemon(), suppress(KeyboardInterrupt):
-            run(audience, keep=keep)
-    except FileError as error:
-        fail(error)
+    with failing_on(FileError), talking_to_daemon(), suppress(KeyboardInterrupt):
+        run(audience, keep=keep)
 
 
 def _interrupt(*_: object) -> None:

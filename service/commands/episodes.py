@@ -3,9 +3,8 @@ from typing import Annotated
 import typer
 
 from ...stream import protocol
-from ...stream.connection import Connection
 from ..text import aligned, inert, readable_time
-from ._client import ControlOption, KeyOption, StreamOption, TimeoutOption, talking_to_daemon
+from ._client import ControlOption, KeyOption, StreamOption, TimeoutOption, connected
 from ._printing import print_lines, print_records
 from ._shared import Format, FormatOption, note
 
@@ -24,7 +23,7 @@ def episodes(
 
     Example: shiftwatch episodes --stream 'plant/*'
     """
-    with talking_to_daemon(), Connection(control, key=key, timeout=timeout) as daemon:
+    with connected(control, key, timeout) as daemon:
         reply = daemon.ask("episodes", stream=stream, limit=limit)
     listed = reply["episodes"]
     if format == Format.JSONL:

@@ -10,7 +10,7 @@ from ...stream.files import ReadOptions
 from ..fitting.choices import Choices, Indicators, Method, Model, Start
 from ..text import inert
 from ._printing import print_lines, print_records
-from ._shared import Format, FormatOption, fail, note, require
+from ._shared import Format, FormatOption, failing_on, note, require
 from ._tables import reads_files
 
 
@@ -113,6 +113,7 @@ def fit(
 
     Example: shiftwatch fit rank pump.csv --plot pump.png
     """
+    from ..fitting import drawing
     from ..fitting.data import load
     from ..fitting.progress import Progress
 
@@ -138,11 +139,9 @@ def fit(
         log=log,
         max_sources=max_sources,
     )
-    try:
+    with failing_on(ValueError):
         choices.check(method)
         if plot:
-            from ..fitting import drawing
-
             drawing.check_destination(plot, Path(file))
         data = load(file, reading, stream, note)
         with Progress() as progress:
@@ -155,8 +154,4 @@ def fit(
         for warning in outcome.warnings:
             note(f"warning: {warning}")
         if plot:
-            from ..fitting import drawing
-
             drawing.save(plot, data, outcome)
-    except ValueError as error:
-        fail(error)

@@ -10,7 +10,7 @@ from ...stream import protocol
 from ...stream.alerts import Kind, Severity, Status
 from ._client import ControlOption, KeyOption, talking_to_daemon
 from ._durations import duration
-from ._shared import fail, require
+from ._shared import fail, failing_on, require
 
 _HOUR, _YEAR = 3600, 365 * 86_400
 _CHOICES = {"--kind": get_args(Kind), "--status": get_args(Status)}
@@ -144,7 +144,7 @@ def forward(
 
     least = min_severity or ("warning" if notify or by_episode else "info")
     wanted = Filter(stream or (), kind or (), status or (), least)
-    try:
+    with failing_on(ValueError):
         address = PageAddress(page, control, key)
         if notify:
             require("apprise", "notify")
@@ -160,19 +160,14 @@ def forward(
             labels = {name: value for name, _, value in pairs}
             if by_episode:
                 destination = EpisodePager(poster, labels, hold, resend, address)
+            elif webhook:
+                destination = Webhook(poster)
             else:
-                destination = (
-                    Webhook(poster) if webhook else Alertmanager(poster, labels, hold, resend)
-                )
-    except ValueError as error:
-        fail(error)
+                destination = Alertmanager(poster, labels, hold, resend)
 
     configure_logs()
     position = position or Path(f"shiftwatch-{chosen[0]}.db")
-    try:
-        with talking_to_daemon(), Progress(position) as progress:
-            if isinstance(destination, EpisodeDestination):
-                wanted = destination.follow(progress, wanted)
-            Forwarder(destination, progress, wanted, Stop.on_signals()).run(control, key, since)
-    except ProgressError as error:
-        fail(error)
+    with failing_on(ProgressError), talking_to_daemon(), Progress(position) as progress:
+        if isinstance(destination, EpisodeDestination):
+            wanted = destination.follow(progress, wanted)
+        Forwarder(destination, progress, wanted, Stop.on_signals()).run(control, key, since)

@@ -6,7 +6,7 @@ import typer
 from ...stream.keys import KeyFileError, Role, add_clients
 from ..text import inert
 from ._printing import print_lines
-from ._shared import fail
+from ._shared import fail, failing_on
 
 
 def keys(
@@ -30,10 +30,8 @@ def keys(
     clients: list[tuple[str, Role]] = [(name, role) for role in names for name in names[role] or ()]
     if not clients:
         fail("name at least one client, with --write NAME or --read NAME")
-    try:
+    with failing_on(KeyFileError):
         paths = add_clients(folder, clients)
-    except KeyFileError as error:
-        fail(error)
     lines = [
         f"{name} may {role}: move {path} to it, and pass that as --key"
         for (name, role), path in zip(clients, paths, strict=True)

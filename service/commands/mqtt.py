@@ -8,7 +8,7 @@ import typer
 from ...stream import protocol
 from ...stream.files import ReadOptions
 from ._client import ControlOption, KeyOption, talking_to_daemon
-from ._shared import MinSeverityOption, fail, require
+from ._shared import MinSeverityOption, fail, failing_on, require
 from ._tables import reads_payloads
 
 
@@ -66,8 +66,5 @@ def mqtt(
         position=position,
         key=key,
     )
-    try:
-        with talking_to_daemon():
-            bridge.run(Stop.on_signals())
-    except (ValueError, BrokerError, ProgressError) as error:
-        fail(error)
+    with failing_on(ValueError, BrokerError, ProgressError), talking_to_daemon():
+        bridge.run(Stop.on_signals())

@@ -6,9 +6,8 @@ from typing import Annotated
 import typer
 
 from ...stream import protocol
-from ...stream.connection import Connection
 from ..text import counted, local_time
-from ._client import ControlOption, KeyOption, TimeoutOption, change, talking_to_daemon
+from ._client import ControlOption, KeyOption, TimeoutOption, change, connected
 from ._durations import duration
 from ._printing import print_reply
 from ._shared import Format, FormatOption, fail, note
@@ -49,7 +48,7 @@ def mute(
     if at is not None and delay is not None:
         fail("give --at or --in, and not both")
     start = _moment(at) if at is not None else time.time() + delay if delay else None
-    with talking_to_daemon(), Connection(control, key=key, timeout=timeout) as daemon:
+    with connected(control, key, timeout) as daemon:
         reply = change(daemon, "mute", stream=stream, seconds=seconds, reason=reason, start=start)
         matching = None
         if "streams" in daemon.ask("status"):  # a gateway does not know them

@@ -1,7 +1,6 @@
 from ...stream import protocol
-from ...stream.connection import Connection
 from ..text import aligned, inert, local_time
-from ._client import ControlOption, KeyOption, TimeoutOption, talking_to_daemon
+from ._client import ControlOption, KeyOption, TimeoutOption, connected
 from ._printing import print_lines, print_records
 from ._shared import Format, FormatOption
 
@@ -16,7 +15,7 @@ def mutes(
 
     Example: shiftwatch mutes --format jsonl
     """
-    with talking_to_daemon(), Connection(control, key=key, timeout=timeout) as daemon:
+    with connected(control, key, timeout) as daemon:
         listed = daemon.ask("mutes")["mutes"]
     if format == Format.JSONL:
         print_records(listed)

@@ -13,7 +13,7 @@ from ...stream.entries import Entry, rows_of
 from ..text import counted
 from ._client import StreamOption
 from ._printing import writing_to
-from ._shared import ConfigOption, fail, note
+from ._shared import ConfigOption, fail, failing_on, note
 from ._state import StateOption, state_folder
 
 
@@ -48,7 +48,7 @@ def record(
     from ...stream.state.reader import StateReader
 
     span = _time("--from", start, -math.inf), _time("--to", end, math.inf)
-    try:
+    with failing_on(StateError):
         folder = state_folder(state, config)
         if file != "-" and Path(file).resolve().parent == folder.resolve():
             fail("write the recording outside the state folder")
@@ -63,8 +63,6 @@ def record(
             else:
                 count = write_jsonl(entries if controls else _rows_alone(entries), output)
             output.flush()
-    except StateError as error:
-        fail(error)
     note(f"recorded {counted(count, 'observation')}")
 
 

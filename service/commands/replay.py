@@ -1,10 +1,8 @@
 """`shiftwatch replay`: the daemon's detection on recorded streams."""
 
-import glob
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TextIO
 
@@ -13,7 +11,6 @@ import typer
 from ...stream.alerts import Alert, Severity
 from ...stream.files import ReadOptions
 from ...stream.files.reading import Recording
-from ...stream.files.units import Units
 from ..severity import concerns
 from ..text import inert
 from ._printing import OutputClosed, print_alerts, print_lines, print_records
@@ -83,14 +80,14 @@ def replay(
     from ..replay.expectations import load_run
     from ..replay.labels import load_labels
     from ..replay.run import Replay
+    from ..replay.units import with_units
     from ..settings import DEFAULT_WORKERS, SettingsError, load_settings
 
     configure_logs()
     recording = Recording(files, reading, note)
     expected = load_run(expect) if expect else None
     known = load_labels(labels) if labels else []
-    if workers is None:
-        workers = DEFAULT_WORKERS
+    workers = DEFAULT_WORKERS if workers is None else workers
     inputs = [*map(Path, files), *filter(None, [config, expect, labels])]
     try:
         settings = load_settings(config, false_alarm_every)
@@ -99,7 +96,7 @@ def replay(
             if trace:
                 tracers.append(_trace_writer(trace, outputs.enter_context(_output(trace, inputs))))
                 inputs.append(trace)
-            run, listeners = Replay(_with_units(settings, recording.units), workers, tracers), []
+            run, listeners = Replay(with_units(settings, recording.units), workers, tracers), []
             if report:
                 page = outputs.enter_context(_report(report, files, inputs, run, settings))
                 tracers.append(page.add_trace)
@@ -116,29 +113,6 @@ def replay(
             _print_scores(run, alerts, known, within, format, min_severity)
     if expect and expected:
         _check(expected, alerts, tolerance, expect, min_severity)
-
-
-def _with_units(given: "Settings", found: Units) -> "Settings":
-    """Gives each channel the unit found in its file, unless the settings name one."""
-    from msgspec.structs import replace
-
-    from ..engine.settings import Channel, Detection
-    from ..settings import Settings
-
-    @cache  # so that many streams share one object
-    def completed(detection: Detection, units: tuple[tuple[str, str], ...]) -> Detection:
-        channels = dict(detection.channels)
-        for name, unit in units:
-            if detection.channel(name).unit is None and unit.isprintable():
-                pattern = glob.escape(name)
-                channels[pattern] = replace(channels.get(pattern, Channel()), unit=unit)
-        return replace(detection, channels=channels)
-
-    class WithUnits(Settings):
-        def detection_for(self, name: str) -> Detection:
-            return completed(given.detection_for(name), tuple(found.get(name, {}).items()))
-
-    return WithUnits(given.detection, given.overrides, given.daemon, given.compare)
 
 
 def _chosen(alerts: list[Alert], least: Severity) -> list[Alert]:

@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from ._shared import ConfigOption, fail, note
+from ._shared import ConfigOption, failing_on, note
 from ._state import StateOption, state_folder
 
 
@@ -20,10 +20,8 @@ def restore(
     from ...stream.state.database import StateError
 
     folder = state_folder(state, config)
-    try:
+    with failing_on(StateError):
         ledger, aside = backups.restore(file, folder)
-    except StateError as error:
-        fail(error)
     note(f"{folder} is restored up to alert {ledger.head.seq}")
     if aside:
         note(f"what it held is in {aside}; remove that once all is well")

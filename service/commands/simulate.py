@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, TextIO
 import typer
 
 from ._printing import print_lines, writing_to
-from ._shared import fail, note
+from ._shared import fail, failing_on, note
 
 if TYPE_CHECKING:
     from ..simulation import Change, Simulated
@@ -85,10 +85,8 @@ def simulate(
     if change:
         changes = [_parse(text) for text in change if text != "none"]
     suffixes = [f"-{number + 1}" for number in range(streams)] if streams > 1 else [""]
-    try:
+    with failing_on(ValueError):
         made = [_make(shape, law, end, rows, changes, seed) for law in laws for end in suffixes]
-    except ValueError as error:
-        fail(error)
 
     if labels:
         with _opened(str(labels)) as output:

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from ._durations import duration
-from ._shared import ConfigOption, FalseAlarmOption, fail, require
+from ._shared import ConfigOption, FalseAlarmOption, fail, failing_on, require
 
 
 def spark(
@@ -57,7 +57,7 @@ def spark(
     from ..spark.errors import JobError
     from ..spark.job import Job
 
-    try:
+    with failing_on(SettingsError, JobError):
         settings = load_settings(config, false_alarm_every)
         configure_logs(settings.daemon.log_level)
         job = Job(
@@ -72,5 +72,3 @@ def spark(
             spark_options=dict(entry.split("=", 1) for entry in conf or ()),
         )
         job.run()
-    except (SettingsError, JobError) as error:
-        fail(error)

@@ -5,9 +5,9 @@ from typing import Annotated, Any
 import typer
 
 from ...stream import protocol
-from ...stream.connection import Connection, Reply
+from ...stream.connection import Reply
 from ..text import aligned, inert, readable_time
-from ._client import ControlOption, KeyOption, StreamOption, TimeoutOption, talking_to_daemon
+from ._client import ControlOption, KeyOption, StreamOption, TimeoutOption, connected
 from ._printing import print_lines, print_records
 from ._shared import Format, FormatOption
 
@@ -44,7 +44,7 @@ def status(
 
     Example: shiftwatch status --stream 'plant/*'
     """
-    with talking_to_daemon(), Connection(control, key=key, timeout=timeout) as daemon:
+    with connected(control, key, timeout) as daemon:
         totals = daemon.ask("status")
         listing = daemon.ask("streams", stream=stream, limit=limit) if "streams" in totals else {}
     streams = listing.get("streams", [])

@@ -84,9 +84,8 @@ class Control:
             while frames[-1].more:
                 frames.append(self._socket.recv(copy=False))
             *sender, body = frames
-            if request := self.read(
-                body.bytes, partial(self._reply, sender), self._may_write(body)
-            ):
+            answer = partial(self._reply, sender)
+            if request := self.read(body.bytes, answer, self._may_write(body)):
                 yield request
             size += len(body)
             if size >= _BYTES_A_TURN:

@@ -1,7 +1,6 @@
 """The daemon's sockets, and who may use them."""
 
 import errno
-import ipaddress
 import stat
 from collections import Counter
 from contextlib import suppress
@@ -27,13 +26,6 @@ class SocketError(Exception):
     """A socket cannot or must not be opened; the message says why."""
 
 
-def is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host.strip("[]")).is_loopback
-    except ValueError:
-        return host in ("localhost", "lo")
-
-
 def check_access(settings: DaemonSettings) -> DaemonKeys | None:
     """Refuses endpoints that strangers could reach, and returns the keys if any are set."""
     for endpoint in (settings.ingest, settings.alerts, settings.control):
@@ -44,7 +36,7 @@ def check_access(settings: DaemonSettings) -> DaemonKeys | None:
             continue
         if transport != "tcp" or not host or not has_port:
             raise SocketError(f"{endpoint!r} is not an endpoint: use tcp://HOST:PORT or ipc://PATH")
-        if not (is_loopback(host) or settings.keys or settings.insecure):
+        if not (protocol.is_loopback(host) or settings.keys or settings.insecure):
             raise SocketError(
                 f"{endpoint} can be reached from other machines: give --keys DIR "
                 "(see `shiftwatch keys --help`), or --insecure to let anyone in"

@@ -12,7 +12,7 @@ from rich.text import Text
 from ...stream.alerts import SEVERITIES, Alert
 from ...stream.connection import Reply
 from ..commands._printing import COLOURS, SEVERITY_COLOURS, print_lines, print_records
-from ..text import inert
+from ..text import counted, inert
 from .scenes import Scene
 
 _WIDEST, _WIDE_ENOUGH_FOR_COLUMNS = 110, 96
@@ -111,7 +111,7 @@ class Narrator:
             runs = refits.get(method)
             rulings = {(alert.id, alert.status) for alert in alerts if alert.method == method}
             told = _listed(Counter(status for _, status in rulings), COLOURS)
-            ran = "" if runs is None else f"{runs} run{'s' * (runs != 1)}"
+            ran = "" if runs is None else counted(runs, "run")
             if work := ", ".join(filter(None, [ran, told])):
                 lead = f"   {method:<15}"
                 if self._width >= _WIDE_ENOUGH_FOR_COLUMNS:

@@ -34,9 +34,12 @@ class Scene(NamedTuple):
 
 
 def scenes() -> list[Scene]:
-    oven = [Change("spike", 500, 12), Change("step", 900, 5)]
-    channels = ("flow", "power", "pressure")
-    pump = [Change("step", 700, -6)]
+    troubles = [Change("spike", 500, 12), Change("step", 900, 5)]
+    oven = simulation.single("simulated/oven", 1200, "sine", troubles)
+    channels, fall = ("flow", "power", "pressure"), Change("step", 700, -6)
+    pump = simulation.related("simulated/pump", 1000, changes=[fall], channels=channels)
+    faults = simulation.events("simulated/faults", 500, [Change("rate", 300, 4)])
+    bus = simulation.interleaved("simulated/shared-bus", 900, changes=[Change("source", 600)])
     return [
         Scene(
             "Real data: hourly flow through a water pipeline, in litres a second",
@@ -49,29 +52,22 @@ def scenes() -> list[Scene]:
             "Simulated: an oven whose temperature goes up and down in a cycle",
             "One reading is wild at row 500, and from row 900 the oven runs hot, by less "
             "than its usual swing.",
-            _up_to_now(simulation.single("simulated/oven", 1200, "sine", oven), 60),
+            _up_to_now(oven, 60),
         ),
         Scene(
             "Simulated: a pump whose flow, power and pressure follow one load",
             "From row 700 the flow is too low for the power drawn, though within its usual range.",
-            _up_to_now(
-                simulation.related("simulated/pump", 1000, changes=pump, channels=channels), 60
-            ),
+            _up_to_now(pump, 60),
         ),
         Scene(
             "Simulated: faults that come at random times",
             "From row 300 they come four times as often.",
-            _up_to_now(simulation.events("simulated/faults", 500, [Change("rate", 300, 4)]), 3600),
+            _up_to_now(faults, 3600),
         ),
         Scene(
             "Simulated: two sensors on one wire, whose readings do not say which is which",
             "A third joins at row 600.",
-            _up_to_now(
-                simulation.interleaved(
-                    "simulated/shared-bus", 900, changes=[Change("source", 600)]
-                ),
-                60,
-            ),
+            _up_to_now(bus, 60),
         ),
     ]
 

@@ -48,9 +48,8 @@ class Data:
             )
 
     def require_rows(self, least: int) -> None:
-        count = (
-            np.count_nonzero(~np.isnan(self.values).all(axis=1)) if self.channels else len(self.t)
-        )
+        filled = ~np.isnan(self.values).all(axis=1)
+        count = np.count_nonzero(filled) if self.channels else len(self.t)
         if count < least:
             aside = f" (and {len(self.t) - count} empty)" if count < len(self.t) else ""
             raise ValueError(f"too few rows: there are {count}{aside}, and the fit needs {least}")
@@ -64,13 +63,11 @@ class Data:
             )
             if not low < high
         ]
-        if len(remarks) > most:
-            others = len(remarks) < len(self.channels)
-            remedy = (
-                "; leave it out with --ignore-column" if others else ", so there is nothing to fit"
-            )
-            raise ValueError(remarks[0] + remedy)
-        return remarks
+        if len(remarks) <= most:
+            return remarks
+        if len(remarks) < len(self.channels):
+            raise ValueError(f"{remarks[0]}; leave it out with --ignore-column")
+        raise ValueError(f"{remarks[0]}, so there is nothing to fit")
 
     def require_whole_rows(self, user: str) -> None:
         missing = np.isnan(self.values)

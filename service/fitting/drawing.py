@@ -52,9 +52,8 @@ def save(path: Path, data: Data, outcome: Outcome) -> None:
     with matplotlib.rc_context(STYLE), warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(figsize=(WIDTH, 6), layout="constrained")
-        figure.suptitle(
-            textwrap.fill(inert(f"{data.name}: {outcome.summary[0]}"), 130), fontsize=11
-        )
+        title = inert(f"{data.name}: {outcome.summary[0]}")
+        figure.suptitle(textwrap.fill(title, 130), fontsize=11)
         values = _tamed(data.values)
         if far := int((np.abs(values - data.values) > 0).sum()):
             remark = f"Not to scale: {counted(far, 'far-off value')}, drawn nearer."
@@ -92,10 +91,8 @@ def timeline(
     figure: Any, data: Data, heights: Sequence[float]
 ) -> tuple[list["Axes"], NDArray[Any]]:
     """Panels one above another, and each row's place along them: its time if times are in order."""
-    axes = list(
-        figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[:, 0]
-    )
-    rows = np.arange(len(data.t))
+    grid = figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)
+    axes, rows = list(grid[:, 0]), np.arange(len(data.t))
     timed = (np.diff(data.t) >= 0).all() and data.t[0] < data.t[-1] and (data.t != rows).any()
     if timed and data.is_dated:
         axes[-1].set_xlabel("time (UTC)")

@@ -33,9 +33,8 @@ def run(data: Data, choices: Choices, progress: Progress) -> Outcome:
         **given(sweeps=choices.sweeps, seed=choices.seed),
     )
     names = ("changes", "intervals", "rates", "rate_intervals", "log_bayes_factor")
-    record = {name: getattr(fit, name) for name in names} | {
-        "t": data.t[list(fit.changes)].tolist()
-    }
+    record = {name: getattr(fit, name) for name in names}
+    record["t"] = data.t[list(fit.changes)].tolist()
     outcome = Outcome(record, _summary(data, fit), partial(_draw, waits, fit))
     return outcome.diagnosed(fit.diagnostics)
 

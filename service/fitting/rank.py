@@ -73,12 +73,11 @@ def _summary(data: Data, fit: RankFit) -> list[str]:
     if len(changed) > MOST_LISTED:
         pairs = [(fit.together[i, j], j, i) for i in changed for j in changed if i != j]
         lines.append("The columns likeliest to change together:")
-        lines += table(
-            [
-                (f"{chance:.0%}", f"{data.channels[i]}, when {data.channels[j]} changes")
-                for chance, j, i in sorted(pairs, reverse=True)[:MOST_LISTED]
-            ]
-        )
+        likeliest = [
+            (f"{chance:.0%}", f"{data.channels[i]}, when {data.channels[j]} changes")
+            for chance, j, i in sorted(pairs, reverse=True)[:MOST_LISTED]
+        ]
+        lines += table(likeliest)
     elif len(changed) > 1:
         lines.append("When the column on the left changes, the chance that each other does too:")
         shares = [
@@ -96,9 +95,8 @@ def _draw(fit: RankFit, data: Data, figure: "Figure") -> None:
     width = len(data.channels)
     busiest = sorted(range(width), key=lambda k: -len(fit.changes[k]))
     shown = sorted(busiest[: drawing.MOST_PANELS])
-    figure.set_size_inches(
-        drawing.WIDTH + 3 * (width > 1), max(5, drawing.PANEL_HEIGHT * len(shown))
-    )
+    height = max(5, drawing.PANEL_HEIGHT * len(shown))
+    figure.set_size_inches(drawing.WIDTH + 3 * (width > 1), height)
     series: Any = figure
     if width > 1:
         series, side = drawing.side_by_side(figure, [5, 2])
@@ -119,9 +117,8 @@ def _draw(fit: RankFit, data: Data, figure: "Figure") -> None:
 
 def _draw_together(data: Data, fit: RankFit, axes: Any) -> None:
     width = len(data.channels)
-    image = axes.imshow(
-        np.where(np.eye(width), np.nan, fit.together.T), vmin=0, vmax=1, cmap="Blues"
-    )
+    chances = np.where(np.eye(width), np.nan, fit.together.T)
+    image = axes.imshow(chances, vmin=0, vmax=1, cmap="Blues")
     ticks = range(0, width, 1 + width // 33)
     names = [drawing.label(data.channels[k]) for k in ticks]
     axes.set_xticks(ticks, names, rotation=90, fontsize=7)

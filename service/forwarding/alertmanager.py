@@ -3,7 +3,7 @@
 import time
 from collections.abc import Mapping
 
-from .pages import ENDING_REPEATED_FOR, Page, annotations, check_labels, clock, send, send_again
+from .pages import ENDING_REPEATED_FOR, Page, Pager, annotations, clock
 from .posting import Poster
 from .progress import Incident, Progress
 
@@ -14,7 +14,6 @@ class Alertmanager:
     """One page an incident: it fires for `hold` seconds, or for as long as a silence lasts.
 
     Labels are a page's identity, so the kind, status and severity, which change, are annotations.
-    Alertmanager keeps pages in memory only, so all are sent again every `resend` seconds.
     """
 
     newest_only = True
@@ -22,30 +21,24 @@ class Alertmanager:
     def __init__(
         self, poster: Poster, labels: Mapping[str, str], hold: float, resend: float
     ) -> None:
-        check_labels(labels, _OWN_LABELS)
-        self._poster, self.name = poster, poster.name
-        self._labels = {"alertname": "Shiftwatch", **labels}
-        self._hold, self._resend, self._resend_at = hold, resend, 0.0
-        self.memory = max(hold, ENDING_REPEATED_FOR)
+        self._pager, self._hold = Pager(poster, labels, _OWN_LABELS, resend), hold
+        self.name, self.memory = poster.name, max(hold, ENDING_REPEATED_FOR)
 
     def deliver(self, incident: Incident) -> None:
-        send(self._poster, [self._page(incident)])
+        self._pager.send([self._page(incident)])
 
     def tend(self, progress: Progress) -> None:
-        if time.monotonic() < self._resend_at:
-            return
-        now = time.time()
-        incidents = progress.incidents(self.memory)
-        current = [
-            one for one in incidents if self._end(one) + ENDING_REPEATED_FOR * one.over > now
-        ]
-        send_again(self._poster, [self._page(one) for one in current])
-        self._resend_at = time.monotonic() + self._resend
+        self._pager.resend_if_due(lambda: self._current(progress))
+
+    def _current(self, progress: Progress) -> list[Page]:
+        now, recent = time.time(), progress.incidents(self.memory)
+        shown = (one for one in recent if self._end(one) + ENDING_REPEATED_FOR * one.over > now)
+        return list(map(self._page, shown))
 
     def _page(self, incident: Incident) -> Page:
         alert, end = incident.alert, self._end(incident)
         return {
-            "labels": {**self._labels, "stream": alert.stream, "incident": alert.id},
+            "labels": {**self._pager.labels, "stream": alert.stream, "incident": alert.id},
             "annotations": annotations(alert),
             # Not the sensor's time, which may be a row number, or long past.
             "startsAt": clock(min(incident.opened, end)),

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from ..text import CALENDAR
 from .episodes import Episode, EpisodeDestination
 from .links import PageAddress
-from .pages import ENDING_REPEATED_FOR, Page, annotations, check_labels, clock, send, send_again
+from .pages import ENDING_REPEATED_FOR, Page, Pager, annotations, clock
 from .posting import Poster
 from .progress import Incident, Progress
 
@@ -28,27 +28,25 @@ class EpisodePager(EpisodeDestination):
         resend: float,
         address: PageAddress,
     ) -> None:
-        check_labels(labels, _OWN_LABELS)
-        self._poster, self.name, self._address = poster, poster.name, address
-        self._labels = {"alertname": "Shiftwatch", **labels}
-        self._hold, self._resend, self._resend_at = hold, resend, 0.0
+        self._pager, self._hold = Pager(poster, labels, _OWN_LABELS, resend), hold
+        self.name, self._address = poster.name, address
 
     def deliver(self, incident: Incident) -> None:
         with self._progress.saving():
             episode, _ = self._episodes.note(incident.alert)
         if episode:  # even with no news: an earlier try may have failed
-            send(self._poster, self._pages(episode))
+            self._pager.send(self._pages(episode))
 
     def tend(self, progress: Progress) -> None:
-        if time.monotonic() < self._resend_at:
-            return
+        self._pager.resend_if_due(self._current)
+
+    def _current(self) -> list[Page]:
         now, pages = time.time(), []
         for episode in self._episodes.recent(max(self._hold, ENDING_REPEATED_FOR)):
             shown_for = ENDING_REPEATED_FOR if episode.end else self._hold
             if episode.awaits_end or episode.revised + shown_for > now:
                 pages += self._pages(episode)
-        send_again(self._poster, pages)
-        self._resend_at = time.monotonic() + self._resend
+        return pages
 
     def _pages(self, episode: Episode) -> list[Page]:
         lead, start = episode.lead, _on_our_clock(episode.began, episode.opened)
@@ -63,7 +61,7 @@ class EpisodePager(EpisodeDestination):
         shared: Page = {"annotations": notes, "startsAt": clock(start), "endsAt": clock(end)}
         if link := self._address.link(episode.stream, lead.id):
             shared["generatorURL"] = link
-        labels = {**self._labels, "stream": episode.stream, "episode": episode.id}
+        labels = {**self._pager.labels, "stream": episode.stream, "episode": episode.id}
         return [{"labels": {**labels, "severity": level}, **shared} for level in episode.levels]
 
 

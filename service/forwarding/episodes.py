@@ -68,9 +68,8 @@ class Episodes:
         if known is None:
             if alert.status == "retracted" or not self._wanted.admits(alert):
                 return None, None
-            episode = Episode(
-                episode_of(alert), (severity_reached(alert),), alert, alert.seq, alert.t, now, now
-            )
+            levels = (severity_reached(alert),)
+            episode = Episode(episode_of(alert), levels, alert, alert.seq, alert.t, now, now)
             event = "began"
         elif known.end:
             return known, None
@@ -85,17 +84,14 @@ class Episodes:
 
     def recent(self, seconds: float) -> list[Episode]:
         """Those that await an end, and the others that had a record in the last so many seconds."""
-        query, now = (
-            "SELECT episode FROM episodes WHERE shown_until > ? AND forget > ?",
-            time.time(),
-        )
+        query = "SELECT episode FROM episodes WHERE shown_until > ? AND forget > ?"
+        now = time.time()
         return self._progress.decoded(Episode, query, now - seconds, now)
 
     def _known(self, alert: Alert) -> Episode | None:
         query = "SELECT episode FROM episodes WHERE stream = ? AND id = ? AND forget > ?"
-        for known in self._progress.decoded(
-            Episode, query, alert.stream, episode_of(alert), time.time()
-        ):
+        key = alert.stream, episode_of(alert)
+        for known in self._progress.decoded(Episode, query, *key, time.time()):
             # A stream that was forgotten counts from 0 again, so it can give an id twice.
             first = alert.id == known.id and alert.revision == 1 and not ends_its_episode(alert)
             if not (known.end and first and alert.seq > known.end.seq):

@@ -7,7 +7,7 @@ from pathlib import Path
 from urllib.parse import urlencode, urlsplit
 
 from ...stream.connection import Connection, DaemonError
-from ..daemon.sockets import is_loopback
+from ...stream.protocol import is_loopback
 from .posting import split_address
 
 _PATIENCE = 1.0  # seconds; news does not wait longer for its link

@@ -1,7 +1,8 @@
 """Alertmanager's API. What it calls an alert is a page here."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+import time
+from collections.abc import Callable, Collection, Mapping, Sequence
 from datetime import UTC, datetime
 
 from ...stream.alerts import Alert
@@ -17,13 +18,36 @@ _PAGES_A_POST = 200
 ENDING_REPEATED_FOR = 900.0
 
 
-def check_labels(labels: Mapping[str, str], own: Collection[str]) -> None:
-    """Raises ValueError unless a user may add these beside the forwarder's `own`."""
-    for name, value in labels.items():
-        if not re.fullmatch(r"[a-zA-Z_]\w*", name, re.ASCII) or name in own:
-            raise ValueError(f"{name!a} cannot name a label")
-        if not value or not value.isprintable():
-            raise ValueError(f"the label {name} needs a printable value, as in severity=page")
+class Pager:
+    """Adds a user's `labels` to every page, or raises ValueError if any is among those `own`.
+
+    Alertmanager keeps pages in memory only, so all are sent again every `resend` seconds.
+    """
+
+    def __init__(
+        self, poster: Poster, labels: Mapping[str, str], own: Collection[str], resend: float
+    ) -> None:
+        for name, value in labels.items():
+            if not re.fullmatch(r"[a-zA-Z_]\w*", name, re.ASCII) or name in own:
+                raise ValueError(f"{name!a} cannot name a label")
+            if not value or not value.isprintable():
+                raise ValueError(f"the label {name} needs a printable value, as in severity=page")
+        self.labels = {"alertname": "Shiftwatch", **labels}
+        self._poster, self._resend, self._resend_at = poster, resend, 0.0
+
+    def send(self, pages: Sequence[Page]) -> None:
+        for start in range(0, len(pages), _PAGES_A_POST):
+            self._poster.post(pages[start : start + _PAGES_A_POST], ending=_API)
+
+    def resend_if_due(self, current: Callable[[], Sequence[Page]]) -> None:
+        """A failure is only logged, as the next round sends them all once more."""
+        if time.monotonic() < self._resend_at:
+            return
+        try:
+            self.send(current())
+        except Undelivered as error:
+            log.warning("open pages not sent again", to=self._poster.name, reason=str(error))
+        self._resend_at = time.monotonic() + self._resend
 
 
 def annotations(alert: Alert) -> dict[str, str]:
@@ -41,16 +65,3 @@ def annotations(alert: Alert) -> dict[str, str]:
 
 def clock(seconds: float) -> str:
     return datetime.fromtimestamp(seconds, UTC).isoformat(timespec="milliseconds")
-
-
-def send(poster: Poster, pages: Sequence[Page]) -> None:
-    for start in range(0, len(pages), _PAGES_A_POST):
-        poster.post(pages[start : start + _PAGES_A_POST], ending=_API)
-
-
-def send_again(poster: Poster, pages: Sequence[Page]) -> None:
-    """A failure is only logged, as the next round sends them all once more."""
-    try:
-        send(poster, pages)
-    except Undelivered as error:
-        log.warning("open pages not sent again", to=poster.name, reason=str(error))

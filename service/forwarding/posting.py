@@ -13,7 +13,7 @@ from urllib.parse import SplitResult, unquote, urlsplit
 
 import msgspec
 
-from ..daemon.sockets import is_loopback
+from ...stream.protocol import is_loopback
 from .forwarder import Rejected, Undelivered
 
 _TIMEOUT = 10.0
@@ -69,9 +69,8 @@ class Poster:
         path = self._parts.path
         path = path.rstrip("/").removesuffix(ending) + ending if ending else path
         url = self._parts._replace(path=path).geturl()
-        request = urllib.request.Request(
-            url, msgspec.json.encode(body), self._headers | {**headers}
-        )
+        headers = {**self._headers, **headers}
+        request = urllib.request.Request(url, msgspec.json.encode(body), headers)
         try:
             with self._opener.open(request, timeout=_TIMEOUT) as response:
                 status, wait = response.status, _retry_after(response.headers)

@@ -49,12 +49,12 @@ class Link(Closing):
     """
 
     def __init__(self, url: str, client_id: str, *, lasting: bool) -> None:
-        self._parts, self.name = parts, _ = split_address(url, ("mqtt", "mqtts"))
+        parts, self.name = split_address(url, ("mqtt", "mqtts"))
         if parts.path.strip("/") or parts.query or parts.fragment:
             raise ValueError("a broker's address ends at its port; name topics with --topic")
         if not client_id or not client_id.isprintable() or len(client_id) > 200:
             raise ValueError("a client id has 1 to 200 printable characters")
-        self.client_id, self._lasting = client_id, lasting
+        self.client_id, self._parts, self._lasting = client_id, parts, lasting
         self._tls = ssl.create_default_context() if parts.scheme == "mqtts" else None
         self._version, self._has_spoken_5, self._snubs = MQTTv5, False, 0
         self.client = self._new_client()

@@ -39,9 +39,7 @@ class Subscriptions:
         self._labels: dict[str, int] = {}  # of the filters that are subscribed to
         self._unanswered: dict[int | None, str] = {}
         self._resumed, self._has_history = False, bool(self._earlier)
-        self._last: dict[
-            str, tuple[int, set[int]]
-        ] = {}  # a topic's payload, and its copies' labels
+        self._last: dict[str, tuple[int, set[int]]] = {}  # by topic: a payload, its copies' labels
         self._cleared: set[str] = set()
         link.client.on_subscribe = self._answered
 
@@ -55,9 +53,8 @@ class Subscriptions:
         for text, label in self._labels.items():
             wishes = Properties(PacketTypes.SUBSCRIBE)
             wishes.SubscriptionIdentifier = label
-            _, packet = self._link.client.subscribe(
-                text, 1, properties=wishes if labelled else None
-            )
+            properties = wishes if labelled else None
+            _, packet = self._link.client.subscribe(text, 1, properties=properties)
             self._unanswered[packet] = text
 
     def admits(self, message: MQTTMessage) -> bool:

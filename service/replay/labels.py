@@ -119,7 +119,5 @@ def _matches(incident: _Incident, label: Label, within: int) -> bool:
     # A silence is told before its row exists, and nothing else can be.
     if silence != (incident.first.kind == "silence") or told < label.index - silence:
         return False
-    return (
-        told <= label.end + within
-        or label.index - within <= incident.last.index <= label.end + within
-    )
+    latest = label.end + within
+    return told <= latest or label.index - within <= incident.last.index <= latest

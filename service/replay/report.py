@@ -18,9 +18,8 @@ from ..severity import Gravity, gravity
 from ..web.document import document
 from ..web.outline import Outline, worst_standings
 from ..web.picture import Json, Points, incident, listing, picture, reading
-from ..web.roster import reading_order
 from ..web.spans import Span, Spans
-from ..web.tree import Tree
+from ..web.tree import Tree, reading_order
 from .attribution import BUILT_IN, detector_of
 from .spool import Spool
 from .thinning import Thinner, first_rows, rounded

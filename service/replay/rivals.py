@@ -26,10 +26,8 @@ class Rival:
     def __init__(self, comparison: Comparison, among: Sequence[Comparison]) -> None:
         from river import base
 
-        self._detector, self._options = (
-            comparison.detector.removeprefix(RIVER_PREFIX),
-            comparison.options,
-        )
+        self._detector = comparison.detector.removeprefix(RIVER_PREFIX)
+        self._options = comparison.options
         namesakes = [c for c in among if c.detector.removeprefix(RIVER_PREFIX) == self._detector]
         number = next(n for n, other in enumerate(namesakes, 1) if other is comparison)
         self.name = f"{RIVER_PREFIX}{self._detector}" + (f"#{number}" if len(namesakes) > 1 else "")
@@ -130,22 +128,22 @@ def _scaler_for(scorer: Any) -> type | None:
 
 
 def _build(name: str, options: dict[str, Any]) -> Any:
-    """An option may itself be a `{detector, options}` table, as river's filters need."""
     kind = _find(name.removeprefix(RIVER_PREFIX))
-    arguments = {
-        key: _build(str(value["detector"]), value.get("options", {}))
-        if isinstance(value, dict)
-        and "detector" in value
-        and isinstance(value.get("options", {}), dict)
-        else value
-        for key, value in options.items()
-    }
+    arguments = {key: _argument(value) for key, value in options.items()}
     if "seed" in inspect.signature(kind).parameters:
         arguments.setdefault("seed", 0)  # or no two replays would agree
     try:
         return kind(**arguments)
     except Exception as error:  # river checks options with any type of error, assertions too
         raise SettingsError(f"compare: {name}: {error or 'an option is out of range'}") from None
+
+
+def _argument(option: Any) -> Any:
+    """An option may itself be a `{detector, options}` table, as river's filters need."""
+    nested = isinstance(option, dict) and "detector" in option
+    if nested and isinstance(options := option.get("options", {}), dict):
+        return _build(str(option["detector"]), options)
+    return option
 
 
 def _find(name: str) -> type:

@@ -66,9 +66,8 @@ class Replay:
             if (batch := rows_of(entry)) is None:
                 self._alerts += apply(engine, entry)
                 continue
-            self.streams.update(
-                dict.fromkeys(set(batch.streams) - self.streams.keys(), recording.file)
-            )
+            new = set(batch.streams) - self.streams.keys()
+            self.streams |= dict.fromkeys(new, recording.file)
             if len(self.streams) > 1:  # one stream's refits cannot overlap
                 engine.start_workers(self._workers)
             self._alerts += apply(engine, entry)

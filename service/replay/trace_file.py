@@ -12,6 +12,7 @@ from ..engine.views import Trace
 
 _BY_CHANNEL = ("values", "expected", "spread")
 _BY_ROW = ("assignment", "probability", "statistic")
+_JSON_KEYS = ("stream", "index", "t", *_BY_CHANNEL, *_BY_ROW, "threshold")
 
 
 class JsonTraceWriter:
@@ -21,16 +22,11 @@ class JsonTraceWriter:
         self._file, self._encoder = file, msgspec.json.Encoder()
 
     def __call__(self, trace: Trace) -> None:
-        records = [
-            {"stream": trace.stream, "index": index, "t": t}
-            | {
-                k: dict(zip(trace.channels, v, strict=True))
-                for k, v in zip(_BY_CHANNEL, cells, strict=True)
-            }
-            | dict(zip(_BY_ROW, figures, strict=True))
-            | {"threshold": float(trace.threshold)}
-            for index, t, cells, figures in _rows(trace)
-        ]
+        records = []
+        for index, t, cells, figures in _rows(trace):
+            by_channel = (dict(zip(trace.channels, own, strict=True)) for own in cells)
+            fields = trace.stream, index, t, *by_channel, *figures, float(trace.threshold)
+            records.append(dict(zip(_JSON_KEYS, fields, strict=True)))
         self._file.write(self._encoder.encode_lines(records).decode())
 
 

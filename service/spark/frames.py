@@ -97,9 +97,8 @@ def _in_one_form(observations: DataFrame, order_by: str | None) -> DataFrame:
     if order_by is not None:
         _expect(kinds, order_by, (types.IntegralType, *_TIMESTAMPS), "integers or a timestamp")
         timed = isinstance(kinds[order_by], _TIMESTAMPS)
-        columns["rank"] = (_microseconds(order_by, kinds) if timed else _named(order_by)).cast(
-            "long"
-        )
+        rank = _microseconds(order_by, kinds) if timed else _named(order_by)
+        columns["rank"] = rank.cast("long")
     return observations.select([column.alias(name) for name, column in columns.items()])
 
 

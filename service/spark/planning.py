@@ -15,7 +15,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import BinaryIO, NamedTuple, TypeVar
 
 import msgspec
 
@@ -39,6 +39,9 @@ class Bookmark(NamedTuple):
     offset: int = 0
     fingerprint: int = 0
     modified: int = 0
+
+
+_Place = TypeVar("_Place", Bookmark, int)
 
 
 class Position(msgspec.Struct):
@@ -73,15 +76,12 @@ def advance(folder: Path, start: Position, most_bytes: float, *, final: bool) ->
 
 def earlier(one: Position, other: Position) -> Position:
     """As far as both have come."""
-    return Position(
-        {
-            n: min(at, other.recordings[n])
-            for n, at in one.recordings.items()
-            if n in other.recordings
-        },
-        {n: min(at, other.gateways[n]) for n, at in one.gateways.items() if n in other.gateways},
-        one.missing,
-    )
+
+    def least(ours: dict[str, _Place], theirs: dict[str, _Place]) -> dict[str, _Place]:
+        return {name: min(at, theirs[name]) for name, at in ours.items() if name in theirs}
+
+    recordings = least(one.recordings, other.recordings)
+    return Position(recordings, least(one.gateways, other.gateways), one.missing)
 
 
 def tasks(folder: Path, start: Position, end: Position) -> list[list[Part]]:

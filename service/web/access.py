@@ -6,7 +6,7 @@ import ipaddress
 import re
 from collections.abc import Iterable
 
-from ..daemon.sockets import is_loopback
+from ...stream.protocol import is_loopback
 from ..settings import SettingsError
 
 TOKEN_VARIABLE = "SHIFTWATCH_HTTP_TOKEN"

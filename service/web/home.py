@@ -20,6 +20,7 @@ from .tree import Tree
 
 # All pages share what was read for this long, and longer by the second figure for each episode.
 _FRESH_SECONDS, _SECONDS_AN_EPISODE = 1.0, 5e-5
+_TOLD = ("stream", "episode", "id", "severity", "score", "message")
 _Whole = Annotated[int, Meta(ge=0, le=2**62)]
 
 
@@ -74,9 +75,8 @@ class Home:
         self._outline = Outline(self._tree, attention.standings)
         self._spans = as_they_stand(self._logbook.spans, attention)
         # The first channel that is named by the worst episode of each stream.
-        self._accused = {
-            e["stream"]: c for e in attention.episodes[::-1] for c in e["channels"][:1]
-        }
+        worst_last = reversed(attention.episodes)
+        self._accused = {one["stream"]: one["channels"][0] for one in worst_last if one["channels"]}
         self._fresh_for = _FRESH_SECONDS + _SECONDS_AN_EPISODE * attention.total
 
     def _rows(self, names: list[str]) -> dict[str, Json]:
@@ -107,11 +107,7 @@ def as_they_stand(logged: Iterable[Span], attention: Attention) -> list[Span]:
     """The daemon has the last word on what is open, and knows episodes older than the log read."""
     spans = {one.episode: replace(one, open=False) if attention.is_whole else one for one in logged}
     for one in attention.episodes:
-        told = {
-            name: one[name] for name in ("stream", "episode", "id", "severity", "score", "message")
-        }
-        known = spans.get(one["episode"]) or Span(
-            **told, channels=one["channels"], t=one["t"], last_t=one["t"]
-        )
-        spans[known.episode] = replace(known, **told, open=True)
+        told = {name: one[name] for name in _TOLD}
+        unlogged = Span(**told, channels=one["channels"], t=one["t"], last_t=one["t"])
+        spans[one["episode"]] = replace(spans.get(one["episode"], unlogged), **told, open=True)
     return list(spans.values())

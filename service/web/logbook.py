@@ -39,9 +39,8 @@ class Logbook:
 
     def _read_page(self, before: int, least: Severity) -> Json:
         # An incident that was revised soon afterwards belongs to a newer page.
-        seen = {
-            (one.stream, one.id) for one in self._between(before, min(before + _STEP, self.seq + 1))
-        }
+        later = self._between(before, min(before + _STEP, self.seq + 1))
+        seen = {(one.stream, one.id) for one in later}
         found: list[Json] = []
         floor = max(before - _FURTHEST, self._first_seq)
         for end in range(before, floor, -_STEP):

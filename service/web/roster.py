@@ -1,15 +1,15 @@
-"""The live page's list of streams, kept up a little at a time."""
+"""The streams that /page/overview lists, kept up a little at a time."""
 
-import re
 from collections import Counter
 from collections.abc import Iterable
 from itertools import islice
+
+from .tree import containing, reading_order
 
 # Reading every stream's state takes too long for one refresh, so each reads this many that are
 # new or had an alert, and goes this far in a round of the rest.
 URGENT_A_REFRESH, OTHERS_A_REFRESH = 2500, 200
 _NEEDS_ATTENTION = ("alarm", "silent")
-_NUMBER = re.compile(r"[0-9]+")
 
 
 class Roster:
@@ -51,12 +51,6 @@ class Roster:
         """The names that hold every word of the search, those that need attention first."""
         states = self._states
         names = [name for name in states if states[name] == state] if state else list(states)
-        for word in set(search.lower().split()):
-            names = [name for name in names if word in name.lower()]
+        names = containing(names, search)
         first = [name for wanted in _NEEDS_ATTENTION for name in names if states[name] == wanted]
         return first + [name for name in names if states[name] not in _NEEDS_ATTENTION]
-
-
-def reading_order(name: str) -> str:
-    """A key that puts pump-2 before pump-10."""
-    return _NUMBER.sub(lambda number: number[0].zfill(12), name.casefold())

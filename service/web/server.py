@@ -176,10 +176,8 @@ class _Handler(BaseHTTPRequestHandler):
                 return refuse(HTTPStatus.FORBIDDEN, objection)
             return listener.controls.post(self.headers, self.rfile)
         if not listener.may_write:
-            advice = (
-                f"the daemon has --keys, so readings over HTTP need it to have {TOKEN_VARIABLE}"
-            )
-            return refuse(HTTPStatus.FORBIDDEN, advice)
+            advice = f"so readings over HTTP need it to have {TOKEN_VARIABLE}"
+            return refuse(HTTPStatus.FORBIDDEN, f"the daemon has --keys, {advice}")
         return listener.ingest.post(path, query, self.headers, self.rfile)
 
     def _hear_out(self) -> None:

@@ -1,11 +1,11 @@
 """Stream names as a tree, whose branches are the parts before each slash."""
 
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
-from .roster import reading_order
-
 ROOT = ""
+_NUMBER = re.compile(r"[0-9]+")
 
 
 @dataclass(slots=True)
@@ -60,9 +60,7 @@ class Tree:
     def find(self, search: str) -> Branch:
         """The streams whose names hold every word, as if they were one branch."""
         if search != self._search:
-            names = self._names
-            for word in set(search.lower().split()):
-                names = [name for name in names if word in name.lower()]
+            names = containing(self._names, search)
             self._search, self._found = search, Branch(len(names), streams=list(names))
         return self._ordered(self._found)
 
@@ -95,3 +93,14 @@ def prefixes(name: str) -> Iterable[str]:
     end = 0
     while end := name.find("/", end) + 1:
         yield name[:end]
+
+
+def containing(names: list[str], search: str) -> list[str]:
+    for word in set(search.lower().split()):
+        names = [name for name in names if word in name.lower()]
+    return names
+
+
+def reading_order(name: str) -> str:
+    """A key that puts pump-2 before pump-10."""
+    return _NUMBER.sub(lambda number: number[0].zfill(12), name.casefold())

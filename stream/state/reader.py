@@ -95,9 +95,8 @@ class StateReader(Closing):
 
     def stored_snapshot(self, stream: str) -> bytes:
         """The bytes as they are in the file, whether sound or not."""
-        return self._rows("SELECT CAST(state AS BLOB) FROM snapshots WHERE stream = ?", stream)[0][
-            0
-        ]
+        query = "SELECT CAST(state AS BLOB) FROM snapshots WHERE stream = ?"
+        return self._rows(query, stream)[0][0]
 
     def producers(self) -> dict[str, tuple[int, float]]:
         """Each producer's last seq and when it was seen, longest idle first."""

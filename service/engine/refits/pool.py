@@ -121,9 +121,8 @@ class Pool:
                     self._bury(worker)
         if (now := time.monotonic()) >= self._look_at:
             self._look_at = now + LOOK_SECONDS
-            for worker in [
-                one for one, orders in self._sent.items() if orders and self._hangs(one)
-            ]:
+            hung = [one for one, orders in self._sent.items() if orders and self._hangs(one)]
+            for worker in hung:
                 del self._efforts[worker]
                 self._bury(worker)
         self._dispatch()
