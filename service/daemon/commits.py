@@ -16,6 +16,7 @@ from ..logs import log
 # take from unacknowledged feeds; the size bounds what an alert may have to queue behind.
 _OLDEST_SECONDS = 0.2
 _FULL_BYTES = 256 << 10
+_INFO_SECONDS = 0.02  # between commits for alerts that wake nobody
 _CONGESTED_BYTES = 32 << 20  # the disk is not keeping up, so intake waits
 _RETRY_SECONDS = 1.0
 _BYTES_A_RUN = 32
@@ -30,6 +31,10 @@ class _Pending:
     waiters: list[Waiter] = field(default_factory=list)
     size: int = 0
     opened: float = field(default_factory=time.monotonic)
+
+    @property
+    def awaited(self) -> bool:
+        return bool(self.group.alerts or self.waiters)
 
 
 class Commits:
@@ -47,7 +52,7 @@ class Commits:
         self._open = _Pending()
         self._sealed: _Pending | None = None
         self._writing: Future[list[Alert]] | None = None
-        self._retry_at = 0.0
+        self._retry_at = self._sealed_at = 0.0
 
     @property
     def group(self) -> Group:
@@ -59,8 +64,8 @@ class Commits:
         return self._sealed is not None
 
     @property
-    def urgent(self) -> bool:
-        return bool(self._open.group.alerts or self._open.waiters)
+    def has_warning(self) -> bool:
+        return any(alert.severity != "info" for alert in self._open.group.alerts)
 
     @property
     def congested(self) -> bool:
@@ -82,18 +87,21 @@ class Commits:
 
     def due_in(self) -> float:
         """Seconds until the open group should be sealed, as things stand."""
-        if self.busy or not (self.urgent or self._open.size):
+        pending = self._open
+        if self.busy or not (pending.awaited or pending.size):
             return float("inf")
-        if self.urgent or self._open.size >= _FULL_BYTES:
+        if pending.waiters or pending.size >= _FULL_BYTES or self.has_warning:
             return 0
-        return max(0, self._open.opened + _OLDEST_SECONDS - time.monotonic())
+        if pending.group.alerts:
+            return max(0, self._sealed_at + _INFO_SECONDS - time.monotonic())
+        return max(0, pending.opened + _OLDEST_SECONDS - time.monotonic())
 
     def seal(self, *, idle: bool) -> None:
         """Starts to write the open group. If the caller is `idle`, it may write it itself."""
         assert not self.busy
         # Going through the other thread would take longer than a small commit does.
-        here = idle and self.urgent and self._open.size < 2 * _FULL_BYTES
-        self._sealed, self._open = self._open, _Pending()
+        here = idle and self._open.awaited and self._open.size < 2 * _FULL_BYTES
+        self._sealed, self._open, self._sealed_at = self._open, _Pending(), time.monotonic()
         group = self._sealed.group
         if here:
             self._conclude(lambda: self._store.commit(group))

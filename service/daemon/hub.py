@@ -178,10 +178,11 @@ class Hub:
             self._reply_when_durable(request, {"ok": True})
         self.syncs.clear()
 
-    def seal(self, *, at_once: bool = False) -> None:
+    def seal(self, *, at_once: bool = False, occupied: bool = False) -> None:
+        """An owner that is `occupied` has better to do than to wait for the disk."""
         self.desk.before_seal()
         self.commits.group.counters = dict(self.counters)
-        self.commits.seal(idle=at_once or not self.saturated)
+        self.commits.seal(idle=at_once or not (occupied or self.saturated))
 
     def flush(self) -> None:
         """Writes everything out and waits for it; raises StateError if it cannot."""

@@ -170,7 +170,7 @@ class Daemon:
         if not hub.saturated:
             self._caught_up = time.monotonic()
         hub.commits.follow_up()
-        if any(alert.severity != "info" for alert in hub.commits.group.alerts):
+        if hub.commits.has_warning:
             self._rush_alerts()
         detector.apply_verdicts()
         if hub.syncs and detector.settled:
@@ -185,7 +185,7 @@ class Daemon:
         self._run_calls()
 
     def _rush_alerts(self) -> None:
-        """Drops everything to publish them, unless that would only put the loop further behind."""
+        """Stops everything to publish them, unless that would only put the loop further behind."""
         began, commits = time.monotonic(), self._hub.commits
         if began < self._rush_from - _RUSH_CREDIT or began - self._caught_up > _FLOOD_SECONDS:
             if not commits.busy:
@@ -208,7 +208,7 @@ class Daemon:
             detector.snapshots.step(hub.commits.group, hub.store.ledger)
         detector.count()
         self._sealed = time.monotonic()
-        hub.seal(at_once=at_once)
+        hub.seal(at_once=at_once, occupied=detector.engine.backlog > 0)
 
     def _do_chores(self) -> None:
         hub, now = self._hub, time.monotonic()
