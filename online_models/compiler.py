@@ -88,7 +88,10 @@ class _Kernel(_Library):
         for function in self.get_defined_functions():
             if function.name.startswith("_ZN") and function.name not in self._entries:
                 function.linkage = "internal"  # so LLVM may rely on its body, and drop it
-        super()._optimize_final_module()
+        # Numba would run a lesser round first, for the sake of reference counts.
+        passes = cast(Any, self._codegen)._module_pass_manager()
+        manager, *builder = passes if isinstance(passes, tuple) else [passes]  # before numba 0.62
+        manager.run(self._final_module, *builder)
 
 
 class _CalleeCompiler(Compiler):
@@ -107,8 +110,32 @@ class _KernelCompiler(Compiler):
         state: Any = self.state
         state.library = _Kernel(state.targetctx.codegen(), func.__qualname__)
         state.library.enable_object_caching()
-        with _no_collection():
+        with _no_collection(), _remembered_calls():
             return super().compile_extra(func)
+
+
+@contextmanager
+def _remembered_calls() -> Iterator[None]:
+    """Numba searches all the meanings of `+` at each one that it meets, and several times over.
+
+    Its compiler's lock is held meanwhile, so no other thread's code is affected.
+    """
+    resolve, known, suited = types.Function.get_call_type, {}, {}
+
+    def remembered(self: Any, context: Any, args: Any, kws: Any) -> Any:
+        flags, call = ConfigStack().top(), (self, tuple(args), tuple(dict(kws).items()))
+        # Resolving a call also selects its signature's code, to suit these.
+        options = (flags.fastmath.flags, flags.nrt, flags.error_model)
+        if call not in known or suited[self, known[call].args] != options:
+            known[call] = resolve(self, context, args, kws)
+            suited[self, known[call].args] = options
+        return known[call]
+
+    types.Function.get_call_type = remembered
+    try:
+        yield
+    finally:
+        types.Function.get_call_type = resolve
 
 
 @contextmanager

@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from numba.core import event
+from numba.core import event, types
 from numba.core.errors import TypingError
 
 from shiftwatch.offline_models import compiler
@@ -84,7 +84,9 @@ def test_loose_arithmetic_stays_with_the_kernel_that_asked_for_it(load):
     assert "reassoc" not in strict
 
 
-def test_garbage_is_collected_again_after_a_failure_to_compile(load):
+def test_a_failure_to_compile_leaves_numba_and_the_collector_as_they_were(load):
+    resolve = types.Function.get_call_type
     with pytest.raises(TypingError):
         load().wrong(1.0)
     assert gc.isenabled()
+    assert types.Function.get_call_type is resolve
