@@ -18,7 +18,7 @@ from benchmarks.speed.figures import print_part
 from benchmarks.tables import print_table
 
 PARTS = ["throughput", "online", "samplers", "latency", "streams", "age", "burst", "workers"]
-PARTS += ["recordings", "lines", "replaying", "start", "compiling", "first_replay"]
+PARTS += ["recordings", "lines", "replaying", "growth", "start", "compiling", "first_replay"]
 COMPILES = ("compiling", "first_replay")
 
 
