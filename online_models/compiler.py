@@ -26,6 +26,8 @@ from numba.extending import register_jitable
 
 # The short cuts rest on numba's internals, so a release that they were not tried on goes without.
 SHORT_CUTS = version_info.short <= (0, 68)
+# Passes that only code which allocates needs: for comprehensions, array expressions and freeing.
+_ALLOCATING = {"inline_closure_likes", "nopython_rewrites", "ir_legalization"}
 
 
 def cached(function: Callable[..., Any], **options: Any) -> Any:
@@ -94,7 +96,16 @@ class _Kernel(_Library):
         manager.run(self._final_module, *builder)
 
 
-class _CalleeCompiler(Compiler):
+class _LeanCompiler(Compiler):
+    def define_pipelines(self) -> Any:
+        [pipeline] = super().define_pipelines()
+        if not cast(Any, self.state).flags.nrt:
+            pipeline.passes = [one for one in pipeline.passes if one[0].name() not in _ALLOCATING]
+            pipeline.finalize()
+        return [pipeline]
+
+
+class _CalleeCompiler(_LeanCompiler):
     def compile_extra(self, func: Any) -> Any:
         state: Any = self.state
         state.library = _Callee(state.targetctx.codegen(), func.__qualname__)
@@ -105,7 +116,7 @@ class _CalleeCompiler(Compiler):
         return result
 
 
-class _KernelCompiler(Compiler):
+class _KernelCompiler(_LeanCompiler):
     def compile_extra(self, func: Any) -> Any:
         state: Any = self.state
         state.library = _Kernel(state.targetctx.codegen(), func.__qualname__)

@@ -54,16 +54,16 @@ def warm_up(notify: Callable[[], None] = lambda: None) -> None:
 
 
 def warm_up_refits() -> None:
-    """Calls the offline kernels alone. Those that `warm_up` needs last come last."""
+    """Calls the offline kernels alone. The slowest to compile is first, to be ready in time."""
     rows, judges = np.arange(400.0), Judges(Refit(), seed=0)
     noise = np.random.default_rng(0).normal(size=len(rows))
     step = noise + 2 * (rows > 300)
-    find_cycle(rows, noise + 5 * np.sin(rows / 2), max_bins=16)
-    clean(step, judges, thorough=True)
     judges.rank(step[:, None])
+    clean(step, judges, thorough=True)
     find_break(step, 0.0, False, 200, 350)
     judges.significance(step)
     judges.exponential(noise**2)
+    find_cycle(rows, noise + 5 * np.sin(rows / 2), max_bins=16)
 
 
 def _compile_alongside(cleanup: ExitStack) -> None:
