@@ -37,6 +37,8 @@ def suspects(monitor: Record, lanes: Records) -> list[int]:
 def likeliest_start(monitor: Record, one: Record) -> int:
     """The first row of the change that a lane's errors point to."""
     count = int(monitor.count)
+    if one.long_steps.found > max(count - SOONEST_LOOK, 0):
+        return int(one.long_steps.start)
     slots = recent_rows(monitor, min(max(count - int(one.origin) - 1, 1), WINDOW - 1))
     with np.errstate(all="ignore"):
         errors = one.misses / (predictor.SD_PER_SIZE * halves.whole(one.scales))

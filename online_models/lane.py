@@ -5,7 +5,7 @@ A stream has a lane for each channel, and one for each relation that it has lear
 
 import math
 
-from . import autoregression, habits, halves, history, limits, predictor, ranges, scores, statistic
+from . import autoregression, habits, halves, history, limits, long_steps, predictor, ranges, scores, statistic
 from .compiled import Record, Records, clip, larger, layout, part, seldom, smaller
 from .ranges import BLANK, NONE, SPELL
 
@@ -40,6 +40,7 @@ LANE = layout(
     ("evidence", "f8"),
     ("scored", "?"),
     ("held", "?"),  # learns nothing until the verdict on an alarm
+    ("stepped", "?"),  # its history shows a step, which the next reading is to raise
     ("accused", "?"),  # had a part in raising it
     ("seen", "i8"),
     ("in_block", "i8"),
@@ -53,6 +54,7 @@ LANE = layout(
     ("ranges", ranges.RANGES),
     ("habits", habits.HABITS),
     ("history", history.MEANS),
+    ("long_steps", long_steps.LONG_STEPS),
     ("regime_levels", "f8", MAX_REGIMES),
     ("regime_spreads", "f8", MAX_REGIMES),
     ("opening_clocks", "f8", OPENING),
@@ -113,9 +115,9 @@ def observe(lane: Record, monitor: Record) -> None:
             statistic.restart(lane.statistic, 0)
         elif lane.seen >= WARM_UP:
             # Ranks cannot tell a large move from a huge one, which needs no more evidence.
-            startled = own.startled and not own.rough
+            startled = (own.startled or lane.stepped) and not own.rough
             lane.evidence = evidence + startled * smaller(monitor.certainty, STARTLING)
-        lane.scored = True
+        lane.scored, lane.stepped = True, False
         own.passed = own.passed if lane.seen >= WARM_UP else NONE
     lane.habits.trial_rows -= lane.habits.trial_rows > 0
     if ranges.tick(own, monitor) or lane.habits.trial_rows == 1:

@@ -1,6 +1,6 @@
 """The whole online step for one observation of a stream: predict, assign, weigh, learn."""
 
-from . import halves, history, lane, regimes
+from . import halves, history, lane, long_steps, regimes
 from .compiled import Record, Records, larger, layout, part, smaller
 from .lane import WINDOW
 from .ranges import NONE
@@ -102,6 +102,9 @@ def leave_trail(monitor: Record, lanes: Records) -> None:
         history.add(lanes[i].history, lanes[i].plain - lanes[i].habits.withheld)
     if monitor.count % history.GRAIN == 0:
         history.close_grain(monitor.history, lanes, monitor.count, monitor.t, monitor.cadence)
+    if monitor.count % long_steps.PACE == 0:
+        for i in range(len(lanes)):
+            long_steps.watch(lanes[i], monitor)
     slot, mixture = (monitor.count - 1) % WINDOW, monitor.regimes
     monitor.statistics[slot] = halves.halved(smaller(monitor.evidence, halves.LARGEST))
     assigned = mixture.assigned

@@ -187,11 +187,14 @@ def _is_visible(one: Record, move: Move) -> bool:
 
 def _is_unusual(window: Window, series: Series, found: Finding, moved: float, values: int) -> bool:
     """One window shows little of a lane's slow wander, but its ladder has seen all of it."""
-    if found.aspect not in ("level", "slope") or found.method == "filtering" or not window.start:
+    lifelong = not window.start or (found.aspect == "level" and not series.stretch.rows[0])
+    if found.aspect not in ("level", "slope") or found.method == "filtering" or lifelong:
         return True
     gauges = window.job.lanes[series.lane].ranges.gauges[ranges.SHIFT : ranges.STUCK]
     spans = ranges.BRANCHING ** np.arange(1, ranges.RUNGS + 1)
-    known = gauges["count"] >= ranges.RECENT / 2
-    typical = gauges["typical"] * np.sqrt(np.maximum(spans / (values * series.stretch.width), 1))
-    usable = known & (spans <= 2 * values * series.stretch.width)
-    return not usable.any() or abs(moved) >= UNUSUAL * typical[usable].min()
+    rungs = np.log(values * series.stretch.width / spans) / math.log(ranges.BRANCHING)
+    usable = (gauges["count"] >= ranges.RECENT / 2) & (rungs >= -0.5)
+    # Beyond a rung, shifts go on shrinking as they did from the one below, at most as noise would.
+    shrinking = (gauges["typical"] / np.append(0.0, gauges["typical"][:-1])).clip(0.5, 1.0)
+    typical = gauges["typical"] * np.where(rungs > 0, shrinking, 0.5) ** rungs
+    return not usable.any() or abs(moved) >= UNUSUAL * typical[usable][-1]
