@@ -21,8 +21,6 @@ MOST_TURNS = 2.0**52
 
 # With more rows a turn than this, a bin stands for a span of time and not for one reading.
 SHARED_BIN = 1.5
-# Such bins take this many turns to fill in.
-FILLING_TURNS = 4.0
 # A profile is taken to be right to no better than this share of its height.
 PRECISION = 1e-4
 
@@ -76,11 +74,6 @@ def learn(cycle: Record, t: float, deviation: float, on_trial: bool) -> None:
     cycle.profile[around(cycle, 1)] += cycle.share * step
     if not cycle.exact:
         _steer(cycle, t, miss)
-
-
-@part
-def is_filling(cycle: Record) -> bool:
-    return cycle.rows_per_bin > SHARED_BIN and cycle.taught < FILLING_TURNS * cycle.rows_per_bin
 
 
 @part

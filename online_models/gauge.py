@@ -105,6 +105,17 @@ def close_block(gauge: Record, memory: Record, slot: int, slight: float, settled
         gauge.high = larger(habitual, _restored(work[clean - 1 - (clean >= TRIMMED_FROM)]))
 
 
+@part
+def doubt_opening(memory: Record, opening: int) -> None:
+    """The first blocks had no limit to pass, so they are held against those that came after."""
+    later = ZERO
+    for k in range(opening, BLOCKS):
+        later = max(later, memory.clean_peaks[k])
+    for k in range(opening if later > ZERO else 0):
+        if memory.clean_peaks[k] > later + STEPS * math.log(WORSE):
+            memory.clean_peaks[k] = EMPTY
+
+
 @seldom
 def merge_blocks(memory: Record) -> None:
     """Makes room by joining the blocks in pairs."""

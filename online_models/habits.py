@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from . import cycles
+from . import cycles, swings
 from .compiled import Floats, Record, Records, kernel, larger, layout, part, smaller
 from .cycles import MAX_BINS, TURN_MEMORY
 
@@ -16,6 +16,8 @@ from .cycles import MAX_BINS, TURN_MEMORY
 ORDINARY = 0.5
 # A reading within this many sizes of a state's level is in that state, and not on its way there.
 SETTLED = 6.0
+# A profile whose bins hold several rows each takes this many turns to fill in.
+FILLING_TURNS = 4.0
 
 STATE = layout(
     ("offset", "f8"),
@@ -30,6 +32,7 @@ HABITS = layout(
     ("liveliness", "f8"),
     ("cycle_count", "i8"),
     ("schedule", "i8"),  # its place among those of the stream, from the time that it has one
+    ("turns", "f8"),  # that its longest cycle has been taught
     ("filling", "?"),  # the bins of a new profile have not yet seen enough of their rows
     ("paused", "?"),  # the cycles have stopped, so they are not taken off
     ("withheld", "f8"),  # what they would have been
@@ -50,6 +53,7 @@ SCHEDULE = layout(
     ("longest", "i8"),  # the cycle whose phases the other figures follow
     ("phase_count", "f8"),
     ("mean_size", "f8"),
+    ("swings", swings.SWINGS),
     ("cycles", cycles.CYCLE, cycles.MAX_CYCLES),
     ("sizes", "f4", MAX_BINS),
     ("moves", "f4", MAX_BINS),
@@ -102,7 +106,7 @@ def learn(
         for k in range(habits.cycle_count):
             cycles.learn(schedule.cycles[k], t, deviation, habits.trial_rows > 0)
         cycle = schedule.cycles[schedule.longest]
-        habits.filling = cycles.is_filling(cycle)
+        note_progress(habits, cycle)
         memory = TURN_MEMORY * larger(cycle.rows_per_bin, 1.0)
         schedule.phase_count = smaller(schedule.phase_count + 1.0 / cycle.bins, memory)
         rate = 1.0 / (schedule.phase_count + 1.0)
@@ -121,9 +125,22 @@ def learn(
 
 
 @part
+def note_progress(habits: Record, longest: Record) -> None:
+    habits.turns = larger(longest.taught / longest.rows_per_bin, 2.0)
+    habits.filling = longest.rows_per_bin > cycles.SHARED_BIN and habits.turns < FILLING_TURNS
+
+
+@part
 def is_sketchy(habits: Record) -> bool:
     """Whether a new habit's own errors could still pass for a small change."""
     return habits.trial_rows > 0 or (habits.cycle_count > 0 and habits.filling)
+
+
+@part
+def shortfall(habits: Record, schedules: Records, reading: float) -> float:
+    schedule, due = schedules[habits.schedule], habits.offset + habits.withheld
+    cycle = schedule.cycles[schedule.longest]
+    return swings.shortfall(schedule.swings, cycle, habits.height, due, reading)
 
 
 @part

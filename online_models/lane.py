@@ -5,18 +5,27 @@ A stream has a lane for each channel, and one for each relation that it has lear
 
 import math
 
-from . import autoregression, habits, halves, history, limits, long_steps, predictor, ranges, scores, statistic
+from . import (
+    autoregression,
+    habits,
+    halves,
+    history,
+    limits,
+    long_steps,
+    predictor,
+    ranges,
+    scores,
+    statistic,
+)
 from .compiled import Record, Records, clip, larger, layout, part, seldom, smaller
-from .ranges import BLANK, NONE, SPELL
+from .ranges import BLANK, NONE, SPELL, WARM_UP
 
 # Readings kept one by one, for refits and charts.
 WINDOW = 512
 MAX_REGIMES = 6
 # The first baseline is taken from this many readings, without their wildest.
 OPENING = 16
-# No alarm is raised before this many.
-WARM_UP = 48
-# Until then, a reading this many times as far out as the opening's quartiles teaches nothing.
+# In the warm-up, a reading this many times as far out as the opening's quartiles teaches nothing.
 ABSURD = 100.0
 # Slow estimates are brought up to date after this many readings, and sooner while young.
 BLOCK, YOUNG_BLOCK, YOUTH = 32, 8, 128
@@ -83,7 +92,7 @@ def remove_habits(lane: Record, monitor: Record, schedules: Records) -> None:
 
 
 @part
-def observe(lane: Record, monitor: Record) -> None:
+def observe(lane: Record, monitor: Record, schedules: Records) -> None:
     """Scores the lane's reading against its prediction, and against its ranges."""
     slot, own, model = monitor.count % WINDOW, lane.ranges, lane.predictor
     lane.evidence, lane.scored, own.passed, own.ended = 0.0, False, NONE, False
@@ -104,6 +113,10 @@ def observe(lane: Record, monitor: Record) -> None:
     if lane.habits.switching:
         for state in range(2):
             ranges.count(own, SPELL + state, lane.habits.state == state, 1.0)
+    elif lane.habits.cycle_count:
+        shortfall = habits.shortfall(lane.habits, schedules, lane.reading)
+        if shortfall:
+            ranges.watch_swing(own, shortfall, lane.habits.paused)
     if ranges.watch_stillness(own, lane.reading, lane.habits):
         lane.scales[slot] = halves.INFINITE
     elif not lane.habits.in_transit:
@@ -163,6 +176,8 @@ def set_limits(lane: Record, monitor: Record) -> None:
     floor = larger(100.0 * model.floor, own.trial_height if own.trial_rows > 1 else 0.0)
     if lane.seen >= WARM_UP:
         doubt = smaller(model.spread / model.scale, MOST_DOUBT)
+        if own.cycle_count:  # a few turns of a sluggish lane show little of how its turns differ
+            floor = larger(floor, own.height * smaller(doubt - 1.0, 1.0) / own.turns)
         limits.set_limits(lane.ranges, monitor, own.height / (1 + own.switching), floor, doubt)
         if lane.ranges.rough:
             limits.allow_for_noise(lane.ranges, predictor.SD_PER_SIZE * model.scale)

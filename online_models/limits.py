@@ -10,6 +10,7 @@ from .ranges import (
     BELOW,
     BRANCHING,
     DAY,
+    FADE,
     LEAP,
     NOISE,
     REACH,
@@ -47,6 +48,8 @@ TAME = 1.15
 SPIKY = 0.7
 # Shorter runs of equal readings, and of nearly equal ones, are never news.
 SHORTEST_STUCK, SHORTEST_STILL = 8.0, 48.0
+# Less than one swing of a sixth of the usual size, or three of a third, is never news.
+FADED = math.log(3.0)
 # While a lane is known to be noisier than it was, a limit is this many of its new deviations.
 ROUGH = 7.0
 
@@ -83,10 +86,8 @@ def set_limits(ranges: Record, monitor: Record, height: float, floor: float, dou
     hours = ranges.rows * monitor.cadence / 3600.0
     unexplored = fast * larger(doubt - 1.0, 0.0) * EXPLORING_HOURS / (hours + EXPLORING_HOURS / 4.0)
     # So does one whose swing varies as much as the weather does, over weeks.
-    varied = smaller(
-        2.0 * smaller(height, ranges.span) / (larger(height, ranges.span) + 1e-300), 1.0
-    )
-    unexplored += varied * EXPLORING_DAYS / (hours / 24.0 + EXPLORING_DAYS)
+    varied = 2.0 * smaller(height, ranges.span) / (larger(height, ranges.span) + 1e-300)
+    unexplored += smaller(varied, 1.0) * EXPLORING_DAYS / (hours / 24.0 + EXPLORING_DAYS)
 
     for k in range(STUCK):
         one = gauges[k]
@@ -109,8 +110,10 @@ def set_limits(ranges: Record, monitor: Record, height: float, floor: float, dou
             limit *= larger(smaller(math.sqrt(tail), spiky), 1.0)
         limit *= 1.0 if k in (LEAP, NOISE) else 1.0 + smaller(unexplored, 1.0)
         one.limit = larger(limit, smaller(spiky * limit, MARGIN * one.repeated))
-    for k in range(STUCK, REACH):
+    for k in range(STUCK, FADE):
         gauges[k].limit = larger(SHORTEST_STUCK, MARGIN * margin * gauges[k].high)
+    fade = gauges[FADE]
+    fade.limit = larger(FADED, MARGIN * margin * fade.high) if fade.count > BRANCHING else math.inf
     # Between its spikes, a spiky lane is often still.
     gauges[STILL].limit = larger(gauges[STILL].limit, SHORTEST_STILL) * larger(spiky, 1.0)
     # Whatever the tails, a reading beyond all that the lane remembers is news on a slow feed.

@@ -67,7 +67,7 @@ def step(monitor: Record, lanes: Records, schedules: Records, t: float) -> int:
     alarm = monitor.leapt and monitor.regimes.rows_away == RUN
     for i in range(len(lanes)):
         one = lanes[i]
-        lane.observe(one, monitor)
+        lane.observe(one, monitor, schedules)
         evidence += one.evidence
         # A lane that is already accused has nothing to add, unless it was only of an outlier.
         fresh += 0.0 if one.accused and not monitor.leapt else one.evidence

@@ -14,15 +14,17 @@ from .gauge import BLOCKS
 BRANCHING, RUNGS = 4, 8
 # The gauges: of one reading's error, of the distance from the anchor on either side, of the noise,
 # and of each rung's shift. From STUCK on they count rows: of equal readings, of nearly equal ones,
-# of missing ones, and of a switching machine's spell in either state. The last is of the reading
-# itself, habits and all.
+# of missing ones, and of a switching machine's spell in either state. The next adds up how far
+# a cycle's swings have fallen short. The last is of the reading itself, habits and all.
 LEAP, ABOVE, BELOW, NOISE, SHIFT = range(5)
 STUCK, STILL, BLANK, SPELL = range(SHIFT + RUNGS, SHIFT + RUNGS + 4)
-REACH = SPELL + 2
+FADE, REACH = SPELL + 2, SPELL + 3
 GAUGES = REACH + 1
 NONE = -1
 
 FIRST_BLOCK, DAY = 8, 86_400.0
+# No alarm is raised before the first many readings, which are judged after the second many.
+WARM_UP, HINDSIGHT = 48, 160
 # A rung compares each mean with about this many before it. The noise is read from as many rows.
 RECENT = 16
 # Readings far out belong together unless this many rows lie between them. So many are signalled.
@@ -33,6 +35,8 @@ PRIMED_SHIFTS, PRIMED_MEANS = 5.2, 4
 SHORT_RUNGS, RECORD_SHIFTS = 3, 4.5
 # Readings within this many of the lane's usual steps are nearly equal.
 STILL_STEPS = 1.3
+# A swing falls short by what it has beyond this many times too small, in logarithms.
+SMALL_SWING = 2.0
 
 RUNG = layout(
     ("total", "f8"),
@@ -127,6 +131,14 @@ def watch_stillness(ranges: Record, reading: float, habits: Record) -> bool:
 
 
 @part
+def watch_swing(ranges: Record, shortfall: float, paused: bool) -> None:
+    """A cycle that is already known to have stopped has nothing to teach or to tell."""
+    halted = paused or ranges.gauges[STUCK].heat + ranges.gauges[STILL].heat > 0.0
+    if ranges.gauges[FADE].heat > 0.0 or not halted:
+        count(ranges, FADE, shortfall > SMALL_SWING, math.log(shortfall / SMALL_SWING))
+
+
+@part
 def watch(ranges: Record, reading: float, value: float, error: float) -> None:
     """Takes a value without the lane's habits, and the error of its prediction."""
     gauges, older, newer = ranges.gauges, ranges.previous[0], ranges.previous[1]
@@ -215,6 +227,8 @@ def tick(ranges: Record, monitor: Record) -> bool:
     ranges.in_block += 1
     if ranges.in_block < ranges.block:
         return False
+    for k in range(STUCK if ranges.rows == HINDSIGHT else 0):
+        gauge.doubt_opening(ranges.memories[k], WARM_UP // FIRST_BLOCK)
     for k in range(GAUGES):
         settled = SHIFT + SHORT_RUNGS <= k < STUCK and ranges.gauges[k].count >= RECENT / 2
         slight = ranges.extent / 2.0 if k < STUCK else 0.0

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from . import cycles, habits, halves, history, known_regimes, lane, ranges, scores
+from . import cycles, habits, halves, history, known_regimes, lane, ranges, scores, swings
 from .alarms import recent_clocks, recent_rows, set_limits
 from .compiled import Floats, Record, Records, kernel
 from .lane import LANE, WINDOW
@@ -58,7 +58,8 @@ def restart_phases(own: Record, schedules: Records) -> None:
     schedule = schedules[own.schedule]
     schedule.longest = schedule.cycles["frequency"][: own.cycle_count].argmin()
     schedule.sizes, schedule.moves, schedule.mean_size, schedule.phase_count = 0.0, 1.0, 0.0, 0.0
-    own.filling = cycles.is_filling(schedule.cycles[schedule.longest])
+    swings.begin(schedule.swings)
+    habits.note_progress(own, schedule.cycles[schedule.longest])
     measure_height(own, schedules)
 
 
@@ -69,9 +70,15 @@ def drop_cycles(own: Record, schedules: Records, dropped: list[int]) -> None:
 
 
 def measure_height(own: Record, schedules: Records) -> None:
-    known = (schedules[own.schedule].cycles[k] for k in range(own.cycle_count))
-    heights = [cycle.unit * np.ptp(cycle.profile[: cycle.bins]) for cycle in known]
-    own.height = sum(heights) + own.switching * np.ptp(own.states["offset"])
+    own.height = own.switching * np.ptp(own.states["offset"])
+    if own.cycle_count:
+        schedule = schedules[own.schedule]
+        longest = schedule.cycles[schedule.longest]
+        times = longest.origin + np.arange(longest.bins) / longest.bins / longest.frequency
+        due = sum(cycles.offsets(cycle, times) for cycle in schedule.cycles[: own.cycle_count])
+        # Bins that share an edge overshoot it, each in the other direction.
+        shared = longest.rows_per_bin > cycles.SHARED_BIN
+        own.height += np.ptp(due / 2 + np.roll(due, 1) / 2 if shared else due)
 
 
 def relearn(

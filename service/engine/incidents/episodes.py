@@ -2,20 +2,18 @@
 
 from itertools import chain
 
-import numpy as np
-
 from ....offline_models.structure.dependence import middle
 from ....online_models import ranges
 from ....online_models.compiled import Record
 from ....online_models.limits import SPAN_IN_DEVIATIONS
-from ....online_models.ranges import DAY, LEAP, STUCK
+from ....online_models.ranges import LEAP, STUCK
 from ....stream.alerts import SEVERITIES, Severity
 from ..refits import moves
 from ..refits.job import Move
 from ..refits.search import TOGETHER
 from ..state.stream import Stream
 from ..state.troubles import Episode, Fault, Home, Incident
-from . import tolerance, wording
+from . import routine, tolerance, wording
 
 # Faults that begin within this many rows are one. For the second many, a trouble is still
 # unfolding, and other channels' alarms are its sequels.
@@ -28,8 +26,6 @@ CLEARLY = 1.3
 COMINGS = 3
 # A lane is back once it is within this share of how far it went, and this many times its old noise.
 BACK, AS_QUIET = 0.35, 1.5
-# A day or a week is learned once it has been seen twice, which is within this many.
-LEARNING_TURNS = 2.2
 
 STANDSTILLS: set[Fault] = {"stuck", "flat", "cycle", "switching", "missing"}
 
@@ -56,8 +52,6 @@ def grade(
         level_now(stream, lane, ranges.rows_behind(gauge)) if gauge != LEAP else float(one.plain)
     )
     untold = incident.severity == "info"
-    if untold and _may_be_habit(stream, lane, level, moved):
-        return False
     episode = episode or _begin(stream, incident)
     news = episode.severity == "info" or _is_news(
         stream, episode, incident, lane, gauge, fault, level
@@ -81,8 +75,9 @@ def grade(
     alone = [*episode.homes] == [lane] and lane < len(stream.lane_names)
     news |= furthest and later and untold and alone
     past_limit = lane in troubles.passed and gauge < STUCK  # its level can do nothing worse
+    usual = routine.allows(stream, lane, gauge, fault, level, moved)
     if past_limit or (
-        untold and tolerance.allows(stream, incident, lane, gauge, fault, level, moved)
+        untold and (usual or tolerance.allows(stream, incident, lane, gauge, fault, level, moved))
     ):
         news = worse = False
     if news or worse or incident.severity != "info":
@@ -244,20 +239,6 @@ def _episode_for(stream: Stream, lane: int, incident: Incident) -> Episode | Non
     return next(chain(warned, own, unfolding), None)
 
 
-def _may_be_habit(stream: Stream, lane: int, level: float, moved: float) -> bool:
-    """Whether a lane went to this level a day or a week ago too, with no time yet to learn that."""
-    monitor = stream.state.monitors[0]
-    for period in (DAY, 7 * DAY):
-        if period < monitor.clock < LEARNING_TURNS * period and not stream.events:
-            life = stream.past(lane).covering(0)
-            near = (
-                np.abs(life.times - (monitor.t - period)) <= DAY / 24 + life.width * monitor.cadence
-            )
-            if (np.abs(life.values[near] - level) < abs(moved) / 3).any():
-                return True
-    return False
-
-
 def _is_news(
     stream: Stream,
     episode: Episode,
@@ -316,6 +297,7 @@ def _is_news(
 def _home(stream: Stream, lane: int, gauge: int, incident: Incident, level: float) -> Home:
     past, onset = stream.past(lane), incident.index
     one, stretch = past.lane, past.recent()
+    stretch = stretch.only(stretch.weights < moves.BLURRED)
     before = stretch.values[: stretch.place(onset)][-4 * moves.NEARBY :]
     placed = (incident.status, incident.fault) == ("confirmed", "step")
     sudden = (placed or stream.count - onset <= ONSET) and len(before) > 0

@@ -11,7 +11,7 @@ from ....online_models import alarms, halves, ranges
 from ....online_models.compiled import Record
 from ....online_models.lane import WINDOW
 from ....online_models.predictor import SD_PER_SIZE
-from ....online_models.ranges import BLANK, NONE, SPELL, STILL, STUCK
+from ....online_models.ranges import BLANK, FADE, NONE, SPELL, STILL, STUCK
 from ....stream.alerts import Alert
 from ..refits import moves
 from ..refits.job import Level
@@ -36,10 +36,9 @@ def begin(stream: Stream, among: Sequence[int]) -> list[Alert]:
     """Tells of those of the lanes that have halted and are not yet known to have."""
     heat, alerts = stream.state.lanes["ranges"]["gauges"]["heat"], []
     # Waits between events vary less as they shorten, which is a change of rate and no standstill.
-    for gauge in (STUCK,) if stream.events else (STUCK, STILL, BLANK, SPELL, SPELL + 1):
-        told = {
-            k for i in stream.troubles.lasting for k, g in i.gauges.items() if g in (gauge, STUCK)
-        }
+    for gauge in (STUCK,) if stream.events else (STUCK, STILL, BLANK, SPELL, SPELL + 1, FADE):
+        alike = (gauge, STUCK, FADE if gauge == STILL else NONE)
+        told = {k for i in stream.troubles.lasting for k, g in i.gauges.items() if g in alike}
         if fresh := [lane for lane in among if heat[lane, gauge] > 0 and lane not in told]:
             alerts += _begun(stream, fresh, gauge)
     return alerts
@@ -48,10 +47,8 @@ def begin(stream: Stream, among: Sequence[int]) -> list[Alert]:
 def _begun(stream: Stream, blamed: list[int], gauge: int) -> list[Alert]:
     _, monitors, lanes, _ = stream.state
     monitor, one, troubles = monitors[0], lanes[blamed[0]], stream.troubles
-    rows = {STUCK: one.ranges.run, STILL: one.ranges.still_run}.get(
-        gauge, one.ranges.gauges[gauge].value
-    )
-    start = _start(monitor, one, int(rows), gauge)
+    rows = _rows(stream, one, gauge)
+    start = _start(monitor, one, rows, gauge)
     kept = stream.count - start <= WINDOW
     t = float(monitor.times[start % WINDOW] if kept else monitor.t - rows * monitor.cadence)
     fault = _fault(one, gauge)
@@ -75,7 +72,7 @@ def _begun(stream: Stream, blamed: list[int], gauge: int) -> list[Alert]:
     incident.index, incident.t, incident.interval = start, t, (start, start)
     incident.lanes, incident.gauges = blamed, dict.fromkeys(blamed, gauge)
     incident.fault, incident.method = fault, "repeats"
-    incident.evidence = {"repeats": int(rows)} | ({"stuck": True} if gauge == STUCK else {})
+    incident.evidence = {"repeats": rows} | ({"stuck": True} if gauge == STUCK else {})
     homes = [e.homes[k] for e in troubles.episodes for k in blamed if k in e.homes]
     again = any(fault in home.faults for home in homes)
     for lane in blamed:
@@ -93,9 +90,13 @@ def _begun(stream: Stream, blamed: list[int], gauge: int) -> list[Alert]:
         stream, Level(usual, SD_PER_SIZE * float(one.predictor.spread))
     )
     incident.after = None if gauge == BLANK else records.figures(stream, Level(value, 0.0))
-    incident.said = _said(
-        fault, value, usual, int(rows), gauge == SPELL + 1, stream.unit(blamed[0])
-    )
+    if gauge == FADE:
+        share = float(stream.schedules[one.habits.schedule].swings.share)
+        incident.method, incident.evidence = "range", {"share": share}
+        incident.said = wording.faded_cycle(share)
+    else:
+        unit = stream.unit(blamed[0])
+        incident.said = _said(fault, value, usual, rows, gauge == SPELL + 1, unit)
     untold = again and episodes.is_more_of_the_same(stream, incident)
     return [] if untold else [records.publish(stream, incident)]
 
@@ -141,6 +142,13 @@ def _resume(stream: Stream, lane: int) -> None:
             alarms.acquit(lanes, lane, 0)
 
 
+def _rows(stream: Stream, one: Record, gauge: int) -> int:
+    if gauge == FADE:
+        return int(stream.schedules[one.habits.schedule].swings.last_rows)
+    runs = {STUCK: one.ranges.run, STILL: one.ranges.still_run}
+    return int(runs.get(gauge, one.ranges.gauges[gauge].value))
+
+
 def _start(monitor: Record, one: Record, rows: int, gauge: int) -> int:
     """Missing readings do not end a run, and do not count in it."""
     slots = alarms.recent_rows(monitor, min(int(monitor.count), WINDOW))
@@ -153,7 +161,8 @@ def _start(monitor: Record, one: Record, rows: int, gauge: int) -> int:
 def _fault(one: Record, gauge: int) -> Fault:
     if gauge == STILL:
         return "cycle" if one.habits.cycle_count and one.habits.height > one.ranges.span else "flat"
-    return "stuck" if gauge == STUCK else "missing" if gauge == BLANK else "switching"
+    named: dict[int, Fault] = {STUCK: "stuck", BLANK: "missing", FADE: "cycle"}
+    return named.get(gauge, "switching")
 
 
 def _said(fault: Fault, value: float, usual: float, rows: int, upper: bool, unit: str) -> str:

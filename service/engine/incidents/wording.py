@@ -88,6 +88,10 @@ def stepped(move: Move, sure: bool, unit: str) -> str:
     return f"{verbs[move.moved > 0]} from {old} to {new}{unit} in a step"
 
 
+def faded_cycle(share: float) -> str:
+    return f"has all but stopped its usual cycle: its last swing was {share:.0%} of the usual size"
+
+
 def stopped_cycle(level: float, sure: bool, unit: str) -> str:
     verb = "has" if sure else "may have"
     return f"{verb} stopped its usual cycle, and stays near {number(level)}{unit}"

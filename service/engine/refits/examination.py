@@ -11,6 +11,7 @@ from ....offline_models.structure.cleaning import PULL_IN, clean
 from ....offline_models.structure.dependence import detrended, middle, whitened
 from ....offline_models.structure.shifts import NEARLY_INDEPENDENT
 from ....online_models import predictor, ranges
+from ....online_models.alarms import LATEST_LOOK
 from ....online_models.lane import WARM_UP, WINDOW
 from ....online_models.predictor import SD_PER_SIZE
 from . import lessons, moves, search
@@ -162,11 +163,10 @@ def _answer(
         later = {m.lane for c in verdict.changes if c.index >= inquiry.start for m in c.moves}
         unexplained = (series for series in lanes if series.lane not in later)
         lasting = (change for one in unexplained if (change := _still_out(window, one, inquiry)))
+        first = max(inquiry.start - 1, inquiry.raised - LATEST_LOOK)
         if change := next(lasting, None):
             verdict.changes.append(change)
-        elif anomaly := _furthest(
-            window, inquiry.loud[0], inquiry.start - 1, inquiry.raised + search.LEEWAY
-        ):
+        elif anomaly := _furthest(window, inquiry.loud[0], first, inquiry.raised + search.LEEWAY):
             series = examined.get(anomaly.lane)
             chances = (
                 series.cleaned.anomaly[series.stretch.place(inquiry.start) :] if series else []

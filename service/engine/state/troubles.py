@@ -88,6 +88,12 @@ class Likeness(Struct, kw_only=True):
     moved: float
 
 
+class Leap(Struct, array_like=True):
+    t: float  # by the local clock
+    lane: int
+    moved: float
+
+
 class Troubles(Struct, kw_only=True):
     incidents: int = 0
     silences: int = 0  # counted apart, since a timer must not change the other incidents' ids
@@ -97,6 +103,7 @@ class Troubles(Struct, kw_only=True):
     episodes: list[Episode] = []
     silence: Silence | None = None
     pauses: list[tuple[float, float]] = []  # the last long ones: local start and length
+    leaps: tuple[Leap, ...] = ()  # of the last two days
     refitting: Trigger | None = None
     surveyed: int = 0  # the count at the last periodic refit
     cuts: dict[int, list[int]] = {}  # by lane, where each baseline began that it has had since
@@ -126,6 +133,8 @@ class Troubles(Struct, kw_only=True):
         for incident in {id(i): i for i in self.open + self.recent + self.lasting + leads}.values():
             incident.lanes = [moved(lane) for lane in incident.lanes]
             incident.gauges = {moved(lane): gauge for lane, gauge in incident.gauges.items()}
+        for leap in self.leaps:
+            leap.lane = moved(leap.lane)
         self.cuts = {moved(lane): rows for lane, rows in self.cuts.items()}
         self.tolerated = {moved(lane): level for lane, level in self.tolerated.items()}
         self.expected = {moved(lane): likes for lane, likes in self.expected.items()}
