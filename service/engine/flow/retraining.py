@@ -147,14 +147,21 @@ def _rebase(stream: Stream, baseline: Baseline) -> None:
         state.offset, state.count = state.offset + moved, len(baseline.values)
         alarms.acquit(lanes, baseline.lane, 0)
     else:
-        alarms.rebase(
-            lanes,
-            baseline.lane,
-            baseline.clocks,
-            baseline.values,
-            baseline.rescale,
-            baseline.drifting,
-        )
+        lane, _, clocks, values, rescale, drifting, _ = baseline
+        alarms.rebase(lanes, lane, clocks, values + _misreading(stream, baseline), rescale, drifting)
+
+
+def _misreading(stream: Stream, baseline: Baseline) -> float:
+    """Far from its baseline, a machine seems always to be in the nearer state. If it is back in
+    the other, this puts that right.
+    """
+    homes = (e.homes[baseline.lane] for e in stream.troubles.episodes if baseline.lane in e.homes)
+    if baseline.state is None or (home := next(homes, None)) is None:
+        return 0.0
+    offsets = stream.state.lanes[baseline.lane].habits.states["offset"]
+    gap = float(offsets[baseline.state] - offsets[1 - baseline.state])
+    astray = baseline.values.mean() + offsets[baseline.state] - home.states[1 - baseline.state]
+    return gap if abs(astray) < abs(gap) / 4 else 0.0
 
 
 def _follow_clock(stream: Stream, change: ClockChange) -> None:

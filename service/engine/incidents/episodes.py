@@ -27,7 +27,8 @@ COMINGS = 3
 # A lane is back once it is within this share of how far it went, and this many times its old noise.
 BACK, AS_QUIET = 0.35, 1.5
 
-STANDSTILLS: set[Fault] = {"stuck", "flat", "cycle", "switching", "missing"}
+STILLNESS: set[Fault] = {"stuck", "flat"}
+STANDSTILLS: set[Fault] = {*STILLNESS, "cycle", "switching", "missing"}
 
 
 def excess(one: Record, gauge: int) -> float:
@@ -268,7 +269,8 @@ def _is_news(
     if together:
         return False
     if fault in STANDSTILLS:
-        if home and fault in home.faults and incident.index - episode.latest <= UNFOLDING:
+        alike = STILLNESS if fault in STILLNESS else {fault}
+        if home and alike.intersection(home.faults) and incident.index - episode.latest <= UNFOLDING:
             return False
         others = [
             i for i in stream.troubles.lasting if i is not incident and i.episode == episode.id

@@ -11,6 +11,8 @@ from .tolerance import ALIKE
 LEARNING_TURNS = 2.2
 # A leap is punctual within this many seconds. So many leaps are remembered.
 LEEWAY, REMEMBERED = 1800.0, 16
+# Among more like leaps than this in two days, some are punctual by chance.
+MOST_ALIKE = 5
 
 
 def allows(stream: Stream, lane: int, gauge: int, fault: Fault, level: float, moved: float) -> bool:
@@ -30,7 +32,8 @@ def _may_be_habit(stream: Stream, lane: int, level: float, moved: float) -> bool
             life = past.covering(0)
             reach = DAY / 24 + life.width * monitor.cadence
             near = np.abs(life.times - (monitor.t - period)) <= reach
-            if (np.abs(life.values[near] - level) < abs(moved) / 3).any():
+            # A week back the means are so coarse that one with a fault in it may match by chance.
+            if np.count_nonzero(np.abs(life.values[near] - level) < abs(moved) / 3) > (period > DAY):
                 return True
     return False
 
@@ -43,11 +46,12 @@ def _is_daily_leap(stream: Stream, lane: int, moved: float) -> bool:
     troubles, monitor = stream.troubles, stream.state.monitors[0]
     now = float(monitor.t + monitor.zone)
     leaps = [leap for leap in troubles.leaps if 0 <= now - leap.t <= 2 * DAY + LEEWAY]
-    alike = [now - leap.t for leap in leaps if leap.lane == lane and _covers(leap.moved, moved)]
+    alike = [now - leap.t for leap in leaps if leap.lane == lane and _are_alike(leap.moved, moved)]
     if all(age > LEEWAY for age in alike):
         troubles.leaps = (*leaps, Leap(now, lane, moved))[-REMEMBERED:]
-    return all(any(abs(age - days * DAY) <= LEEWAY for age in alike) for days in (1, 2))
+    punctual = all(any(abs(age - days * DAY) <= LEEWAY for age in alike) for days in (1, 2))
+    return punctual and len(alike) <= MOST_ALIKE
 
 
-def _covers(earlier: float, moved: float) -> bool:
-    return earlier * moved > 0 and abs(moved) <= ALIKE * abs(earlier)
+def _are_alike(one: float, other: float) -> bool:
+    return one * other > 0 and max(abs(one), abs(other)) <= ALIKE * min(abs(one), abs(other))

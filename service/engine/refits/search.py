@@ -194,7 +194,9 @@ def _is_unusual(window: Window, series: Series, found: Finding, moved: float, va
     spans = ranges.BRANCHING ** np.arange(1, ranges.RUNGS + 1)
     rungs = np.log(values * series.stretch.width / spans) / math.log(ranges.BRANCHING)
     usable = (gauges["count"] >= ranges.RECENT / 2) & (rungs >= -0.5)
-    # Beyond a rung, shifts go on shrinking as they did from the one below, at most as noise would.
-    shrinking = (gauges["typical"] / np.append(0.0, gauges["typical"][:-1])).clip(0.5, 1.0)
-    typical = gauges["typical"] * np.where(rungs > 0, shrinking, 0.5) ** rungs
-    return not usable.any() or abs(moved) >= UNUSUAL * typical[usable][-1]
+    if not usable.any():
+        return True
+    typical, rungs = gauges["typical"][usable], rungs[usable]
+    # Beyond the last rung, shifts go on shrinking as they did, though no faster than noise would.
+    shrinking = (typical[-1] / typical[-2:][0]).clip(0.5, 1.0) if rungs[-1] > 0 else 0.5
+    return abs(moved) >= UNUSUAL * min([*typical[:-1], typical[-1] * shrinking ** rungs[-1]])
