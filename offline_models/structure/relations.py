@@ -52,14 +52,21 @@ def find_relations(table: Floats, most: int, taken: set[int]) -> list[Relation]:
 
 def _explain(correlation: Floats, target: int, free: list[int]) -> Relation:
     """Forward selection of the peers that each remove a fifth of what is left."""
-    left = correlation.copy()
+    shared, variances = correlation[target].copy(), correlation.diagonal().copy()
     peers: list[int] = []
-    candidates = [k for k in free if k != target]
-    while candidates and len(peers) < MAX_TERMS - 1 and left[target, target] > 1e-9:
-        gains = left[target, candidates] ** 2 / np.maximum(left.diagonal()[candidates], 1e-9)
-        if gains.max() < 0.2 * left[target, target]:
+    removed: list[Floats] = []  # each peer's part in every channel, beyond that of earlier peers
+    candidates = np.array([k for k in free if k != target], np.intp)
+    while len(candidates) and len(peers) < MAX_TERMS - 1 and shared[target] > 1e-9:
+        gains = shared[candidates] ** 2 / np.maximum(variances[candidates], 1e-9)
+        if gains.max() < 0.2 * shared[target]:
             break
-        peers.append(candidates.pop(int(gains.argmax())))
-        left -= np.outer(left[peers[-1]], left[peers[-1]]) / left[peers[-1], peers[-1]]
+        peer = int(candidates[gains.argmax()])
+        part = (correlation[peer] - sum(p * p[peer] for p in removed)) / variances[peer] ** 0.5
+        shared, variances = shared - part * part[target], variances - part**2
+        peers, removed, candidates = (
+            [*peers, peer],
+            [*removed, part],
+            candidates[candidates != peer],
+        )
     weights = np.linalg.solve(correlation[np.ix_(peers, peers)], correlation[peers, target])
-    return Relation((target, *peers), (1.0, *(-weights).tolist()), float(left[target, target]))
+    return Relation((target, *peers), (1.0, *(-weights).tolist()), float(shared[target]))

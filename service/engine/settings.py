@@ -1,11 +1,12 @@
 """What can be set for one stream."""
 
-from fnmatch import fnmatchcase
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
 
 from msgspec import Meta, Struct
 from msgspec.structs import asdict, astuple
+
+from ...stream.patterns import matches
 
 Positive = Annotated[float, Meta(gt=0, le=1e15)]
 Reading = Annotated[float, Meta(ge=-1e300, le=1e300)]
@@ -80,16 +81,20 @@ class Detection(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
         """The stream's settings under every pattern that matches the name; a later one wins."""
         chosen = {key: getattr(self, key) for key in Channel.__struct_fields__}
         for pattern, own in self.channels.items():
-            if fnmatchcase(name, pattern):
+            if matches(name, pattern):
                 # An inherited limit on the wrong side of the channel's own was meant for others.
-                if own.low is not None and (chosen["high"] is None or chosen["high"] < own.low):
+                if _are_crossed(own.low, chosen["high"]):
                     chosen["high"] = None
-                if own.high is not None and (chosen["low"] is None or chosen["low"] > own.high):
+                if _are_crossed(chosen["low"], own.high):
                     chosen["low"] = None
                 chosen |= {key: value for key, value in asdict(own).items() if value is not None}
         return Channel(**chosen)
 
 
+def _are_crossed(low: float | None, high: float | None) -> bool:
+    return low is not None and high is not None and low > high
+
+
 def _check_limits(low: float | None, high: float | None) -> None:
-    if low is not None and high is not None and low > high:
+    if _are_crossed(low, high):
         raise ValueError(f"low ({low:g}) is above high ({high:g})")

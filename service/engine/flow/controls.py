@@ -58,6 +58,8 @@ def reset(stream: Stream) -> list[Alert]:
     stream.troubles = Troubles(
         incidents=old.incidents,
         silences=old.silences,
+        untold=old.untold,
+        told_before=old.told_before,
         pauses=old.pauses,
         learning=old.learning,
         surveyed=count,
@@ -69,13 +71,15 @@ def reset(stream: Stream) -> list[Alert]:
 
 
 def begin_learning(stream: Stream) -> list[Alert]:
-    stream.troubles.learning = True
+    stream.troubles.told_before, stream.troubles.learning = stream.troubles.told, True
     return close(stream, "is being taught from a recording")
 
 
 def end_learning(stream: Stream) -> None:
     """Nobody was told of what happened in those rows, nor is the pause after them a silence."""
     close(stream, "")
+    troubles = stream.troubles
+    troubles.untold = troubles.incidents + troubles.silences - troubles.told_before
     for member in (stream, *stream.sources):
         member.troubles.learning, member.troubles.taught = False, member.count
     stream.state.feeds[0].excused = True

@@ -73,8 +73,8 @@ def learn(stream: Stream, verdict: Verdict) -> set[int]:
         else:
             afresh = _learn_switching(stream, lesson)
         explained |= {lesson.lane} if afresh else set()
-    for relation in verdict.relations:
-        _relate(stream, relation)
+    if verdict.relations:
+        _relate(stream, verdict.relations)
     if verdict.together is not None and len(verdict.together) > 1:
         _pool_together(stream, verdict.together)
     return explained
@@ -148,7 +148,9 @@ def _rebase(stream: Stream, baseline: Baseline) -> None:
         alarms.acquit(lanes, baseline.lane, 0)
     else:
         lane, _, clocks, values, rescale, drifting, _ = baseline
-        alarms.rebase(lanes, lane, clocks, values + _misreading(stream, baseline), rescale, drifting)
+        alarms.rebase(
+            lanes, lane, clocks, values + _misreading(stream, baseline), rescale, drifting
+        )
 
 
 def _misreading(stream: Stream, baseline: Baseline) -> float:
@@ -252,20 +254,21 @@ def _learn_switching(stream: Stream, lesson: SwitchingLesson) -> bool:
     return True
 
 
-def _relate(stream: Stream, relation: Relation) -> None:
-    """Adds a lane for a relation, and teaches it the rows in which it was found."""
-    lane = len(stream.state.lanes)
-    stream.store.widen(stream.slot, lane, 1)
+def _relate(stream: Stream, relations: list[Relation]) -> None:
+    """Adds a lane for each relation, and teaches it the rows in which it was found."""
+    first = len(stream.state.lanes)
+    stream.store.widen(stream.slot, first, len(relations))
     stream.configure()
     _, monitors, lanes, taps = stream.state
-    terms = len(relation.channels)
-    taps[lane].terms = terms
-    taps[lane].channels[:terms], taps[lane].weights[:terms] = relation.channels, relation.weights
-    with np.errstate(all="ignore"):
-        readings = np.array(relation.weights) @ lanes["readings"][list(relation.channels)]
-    lanes[lane].readings = np.where(np.abs(readings) <= LARGEST, readings, np.nan)
-    _relearn(stream, lane, 0.0)
-    known_regimes.share_baseline(monitors[0], lanes[lane])
+    for lane, relation in enumerate(relations, first):
+        tap, terms = taps[lane], len(relation.channels)
+        tap.terms, tap.channels[:terms] = terms, relation.channels
+        tap.weights[:terms] = relation.weights
+        with np.errstate(all="ignore"):
+            readings = np.array(relation.weights) @ lanes["readings"][list(relation.channels)]
+        lanes[lane].readings = np.where(np.abs(readings) <= LARGEST, readings, np.nan)
+        _relearn(stream, lane, 0.0)
+        known_regimes.share_baseline(monitors[0], lanes[lane])
 
 
 def _pool_together(stream: Stream, together: np.ndarray) -> None:

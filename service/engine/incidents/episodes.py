@@ -270,7 +270,11 @@ def _is_news(
         return False
     if fault in STANDSTILLS:
         alike = STILLNESS if fault in STILLNESS else {fault}
-        if home and alike.intersection(home.faults) and incident.index - episode.latest <= UNFOLDING:
+        if (
+            home
+            and alike.intersection(home.faults)
+            and incident.index - episode.latest <= UNFOLDING
+        ):
             return False
         others = [
             i for i in stream.troubles.lasting if i is not incident and i.episode == episode.id

@@ -39,7 +39,7 @@ def summary(stream: Stream) -> StreamSummary:
     state = "learning" if feed.count < WARM_UP else "watching"
     if any(own.episodes or any(incident.revision for incident in own.open) for own in troubles):
         state = "alarm"
-    incidents = sum(own.incidents + own.silences for own in troubles)
+    incidents = sum(own.told for own in troubles)
     state = "silent" if feed.silent else state
     return StreamSummary(
         stream.name, stream.channels, state, int(feed.count), float(feed.last_t), incidents

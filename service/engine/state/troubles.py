@@ -97,6 +97,8 @@ class Leap(Struct, array_like=True):
 class Troubles(Struct, kw_only=True):
     incidents: int = 0
     silences: int = 0  # counted apart, since a timer must not change the other incidents' ids
+    untold: int = 0  # of both, in rows that only taught
+    told_before: int = 0  # such rows began
     open: list[Incident] = []  # awaiting their verdicts
     recent: list[Incident] = []  # the last changes that stand, which may yet prove larger
     lasting: list[Incident] = []  # stuck, flat or missing until further notice
@@ -117,6 +119,11 @@ class Troubles(Struct, kw_only=True):
     learning: bool = False  # its latest rows were given only to teach it
     taught: int = 0  # the count at which that last ended
     together: list[list[float]] | None = None
+
+    @property
+    def told(self) -> int:
+        """How many incidents there have been."""
+        return self.told_before if self.learning else self.incidents + self.silences - self.untold
 
     def standing(self) -> list[Incident]:
         """The incidents that keep their episodes open."""
