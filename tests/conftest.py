@@ -7,12 +7,6 @@ taken off this list.
 import pytest
 
 SHORTFALLS = {
-    "a week that was learned from coarse means warns once more, on a Monday": [
-        "test_idle_weekends_become_silent_and_an_idle_wednesday_is_a_warning[60.0]",
-    ],
-    "a tenth of the power passes for a dark day": [
-        "test_a_failing_solar_array_is_quoted_no_impossible_power[0.1]",
-    ],
     "the step is placed seven rows late": [
         "test_a_declared_cycle_is_no_news_even_before_it_is_learned",
     ],

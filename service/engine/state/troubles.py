@@ -13,7 +13,7 @@ Fault = Literal[
 Trigger = Literal["alarm", "schedule", "end"]
 
 
-class Incident(Struct, kw_only=True):
+class Incident(Struct, kw_only=True, array_like=True):
     """All that its next record will say. Rows are the stream's own."""
 
     id: str
@@ -41,7 +41,7 @@ class Incident(Struct, kw_only=True):
     looks: int = 0
 
 
-class Home(Struct, kw_only=True):
+class Home(Struct, kw_only=True, array_like=True):
     """What a lane was before its episode, and what has happened to it since."""
 
     level: float  # without its habits

@@ -180,9 +180,10 @@ def test_learned_rows_raise_nothing_and_the_live_ones_are_judged_by_them(workers
     with Engine() as engine:
         engine.start_workers(workers)
         assert engine.learn(rows(x, 0, 2000)) + engine.tick(MONDAY + 9 * DAY) == []
-        blob = engine.export("s")
+        blob, taught = engine.export("s"), engine.summary("s").incidents
         live = Batch.of("s", T[2000:] + 5 * DAY, x[2000:])
         alerts = engine.feed(live) + engine.settle()
+        assert (taught, engine.summary("s").incidents) == (0, len({a.id for a in alerts}))
     assert [alert.detected_index for alert in warned(alerts)] == [2000, 2020], said(alerts)
     assert min(alert.detected_index for alert in alerts) >= 2000
     with Engine() as engine:
