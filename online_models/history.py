@@ -84,13 +84,13 @@ def read(
 ) -> tuple[NDArray[np.int64], Floats, Floats]:
     """Each cell's first row, middle time and mean, oldest first."""
     width = int(times.widths[ring])
-    cells = np.arange(max(count // width - CELLS, 0), count // width)
-    gaps = times.gaps[ring][cells[:0:-1] % CELLS].astype(np.float64)
-    ages = np.append(np.cumsum(gaps)[::-1], 0.0)[: len(cells)]
-    return cells * width, times.newest[ring] - ages, means.cells[ring][cells % CELLS]
+    cells = np.arange(max(int(count) // width - CELLS, 0), int(count) // width)
+    slots, ages = cells % CELLS, np.zeros(len(cells))
+    ages[-2::-1] = times.gaps[ring][slots[:0:-1]].cumsum(dtype=np.float64)
+    return cells * width, times.newest[ring] - ages, means.cells[ring][slots]
 
 
 def finest_first(times: Record) -> list[int]:
     """The rings, without one that another of the same width repeats."""
-    by_width = {int(width): ring for ring, width in enumerate(times.widths)}
+    by_width = {width: ring for ring, width in enumerate(times.widths.tolist())}
     return [by_width[width] for width in sorted(by_width)]

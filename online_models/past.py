@@ -18,7 +18,7 @@ from .ranges import ABOVE, BELOW, SHIFT
 _NO_CYCLES = np.zeros(0, cycles.CYCLE)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Stretch:
     """A lane's values, oldest first and none missing. Each is the mean of `width` rows."""
 
@@ -41,12 +41,11 @@ class Stretch:
         return int(self.rows.searchsorted(row - self.width // 2))
 
     def only(self, which: slice | NDArray[np.bool_]) -> "Stretch":
-        columns = self.times, self.values, self.offsets, self.cycles, self.weights
-        times, values, offsets, cycles, weights = (column[which] for column in columns)
-        return Stretch(self.rows[which], times, values, offsets, cycles, weights, self.width)
+        figures = self.times[which], self.values[which], self.offsets[which], self.cycles[which]
+        return Stretch(self.rows[which], *figures, self.weights[which], self.width)
 
     def since(self, row: int) -> "Stretch":
-        return self.only(slice(self.place(row), None))
+        return self.only(slice(place, None)) if (place := self.place(row)) else self
 
 
 class Past(NamedTuple):
@@ -64,7 +63,10 @@ class Past(NamedTuple):
 
     def cycle_offsets(self, times: Floats) -> Floats:
         """What the lane's cycles add at each of these local times."""
-        return sum((cycles.offsets(cycle, times) for cycle in self.cycles), np.zeros(len(times)))
+        due = np.zeros(len(times))
+        for cycle in self.cycles if self.lane.habits.cycle_count else ():
+            due += cycles.offsets(cycle, times)
+        return due
 
     def recent(self) -> Stretch:
         """The readings that are kept one by one, without those of a sensor while it was stuck."""
@@ -72,13 +74,17 @@ class Past(NamedTuple):
         count = int(monitor.count)
         rows = np.arange(max(count - WINDOW, 0), count)
         slots = recent_rows(monitor, len(rows))
-        readings = one.readings[slots]
-        known = ~np.isnan(readings) & (one.scales[slots] != halves.INFINITE)
-        readings, times = readings[known], monitor.times[slots[known]]
+        known = (~np.isnan(one.readings) & (one.scales != halves.INFINITE))[slots]
+        if np.count_nonzero(known) < len(rows):
+            rows, slots = rows[known], slots[known]
+        readings, times, own = one.readings[slots], monitor.times[slots], one.habits
+        if not (own.cycle_count or own.switching):
+            nothing = np.zeros(len(rows))
+            return Stretch(rows, times, readings, nothing, nothing, nothing + 1.0, 1)
         local, above = times + monitor.zone, readings - baseline(one.predictor, monitor.clock)
-        offsets, weights = habits.offsets(one.habits, schedules, local, above)
+        offsets, weights = habits.offsets(own, schedules, local, above)
         due = self.cycle_offsets(local)
-        return Stretch(rows[known], times, readings - offsets, offsets, due, weights, 1)
+        return Stretch(rows, times, readings - offsets, offsets, due, weights, 1)
 
     def coarse(self, ring: int) -> Stretch:
         monitor, one, _ = self

@@ -32,7 +32,7 @@ COOLING, BURST = 64, 4
 # After a change has been confirmed, a rung's next few means need only be this many typical shifts.
 PRIMED_SHIFTS, PRIMED_MEANS = 5.2, 4
 # On the first few rungs, a shift is startling beyond its record and so many typical ones.
-SHORT_RUNGS, RECORD_SHIFTS = 3, 4.5
+SHORT_RUNGS, RECORD_SHIFTS = 3, 5.0
 # Readings within this many of the lane's usual steps are nearly equal.
 STILL_STEPS = 1.3
 # A swing falls short by what it has beyond this many times too small, in logarithms.

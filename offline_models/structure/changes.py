@@ -7,7 +7,15 @@ import numpy as np
 
 from ..compiled import Floats
 from .cleaning import Cleaned
-from .dependence import autocorrelation, block_means, dispersion, middle, running_median
+from .dependence import (
+    autocorrelation,
+    block_means,
+    dispersion,
+    in_order,
+    mean,
+    middle,
+    running_median,
+)
 from .judges import Judges
 from .shifts import TELLING_ROWS, Finding, Noise, Shift, find_shift, rule
 
@@ -24,6 +32,8 @@ FEWEST_MEANS, MOST_CELLS = 16, 4096
 REGULAR = 0.2
 # Two changes of rate must beat one by this much in log odds before a burst is called over.
 BURST_DOUBT = 3.0
+
+_FEW_ROWS = np.ones(SHORTEST)
 
 
 @dataclass(slots=True)
@@ -87,15 +97,18 @@ def jumps(series: Cleaned, bar: float) -> list[Place]:
     if len(values) < 2 * FIRST_SHORTEST:
         return []
     steps, medians = np.abs(values[1:] - values[:-1]), running_median(values, NEARBY)
-    least = np.minimum(steps, np.sort(steps)[-len(steps) // 8]).mean() / 2
-    if least and not middle(steps):  # it repeats each reading, so go by the steps that it makes
+    ordered = in_order(steps)
+    least = mean(np.minimum(steps, ordered[-len(steps) // 8])) / 2
+    if (
+        least and not ordered[len(steps) // 2]
+    ):  # it repeats each reading, so go by the steps that it makes
         least = middle(steps[steps > 0])
     usual = np.maximum(running_median(steps, 2 * NEARBY), least) + 1e-300
     # A step may take a few rows, of which the largest marks it.
-    sizes = np.convolve(np.abs(medians[1:] - medians[:-1]), np.ones(SHORTEST), "same") / usual
+    sizes = np.correlate(np.abs(medians[1:] - medians[:-1]), _FEW_ROWS, "same") / usual
     places: list[Place] = []
-    large = np.flatnonzero(sizes > JUMP)
-    for row in (1 + large[np.argsort(-steps[large], kind="stable")]).tolist():
+    (large,) = (sizes > JUMP).nonzero()
+    for row in (1 + large[(-steps[large]).argsort(kind="stable")]).tolist():
         if len(places) < MOST_PLACES and all(abs(row - place.row) > NEARBY for place in places):
             places.append(Place(row, row - 2, row + 2, bar, sudden=True))
     return places
@@ -125,7 +138,7 @@ def ranked(
 def bends(series: Cleaned, bar: float, judges: Judges) -> list[Place]:
     """In a smooth series, the rank detector's places in the differences, and the sharpest turn."""
     values = series.values
-    if len(values) < 2 * FIRST_SHORTEST or autocorrelation(values - values.mean()) < SMOOTH:
+    if len(values) < 2 * FIRST_SHORTEST or autocorrelation(values - mean(values)) < SMOOTH:
         return []
     steps = np.diff(values, prepend=2 * values[0] - values[1])
     (places,), _ = ranked(steps[:, None], 0.0, bar, judges)

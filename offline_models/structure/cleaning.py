@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiled import Floats
-from .dependence import running_median
+from .dependence import in_order, running_median
 from .judges import Judges
 
 # Outliers are measured from the median of this many rows on either side. Longer runs survive.
@@ -45,10 +45,13 @@ def clean(values: Floats, judges: Judges, thorough: bool, anomaly: Floats | None
         return untouched
     if can_filter(residuals):
         anomaly = judges.filtering(residuals) if anomaly is None else anomaly
-        limit = PULL_IN * float(np.sqrt(np.average(sizes**2, weights=1.0 - anomaly + 1e-300)))
+        typical = 1.0 - anomaly + 1e-300
+        limit = PULL_IN * float(sizes**2 @ typical / typical.sum()) ** 0.5
     else:  # mostly repeats, which no density describes: only the rarest values are outliers
         limit = PULL_IN * float(np.sort(sizes)[-2 - len(raw) // 100])
         anomaly = (sizes > limit).astype(np.float64)
+    if not anomaly.max() > 0.5:
+        return Cleaned(raw, raw, anomaly, centre, unit)
     # A gross one says nothing of the level, and what was left of it would pass for a jump.
     kept = np.where(sizes > 2 * limit, 0.0, residuals.clip(-limit, limit))
     pulled = np.where(anomaly > 0.5, medians + kept, raw)
@@ -64,8 +67,10 @@ def standardised(values: Floats) -> tuple[Floats, float, float]:
     """The values as multiples of a typical deviation from their median; that median and unit."""
     if not len(values):
         return values, 0.0, 1.0
-    centre = float(np.partition(values, len(values) // 2)[len(values) // 2])
-    sizes = np.sort(np.abs(values - centre))
+    centre = in_order(values).item(len(values) // 2)
+    gaps = values - centre
+    sizes = in_order(np.abs(gaps))
     unit = float(sizes[len(sizes) * 3 // 4]) or float(sizes[-1]) or 1.0
-    with np.errstate(over="ignore"):
-        return ((values - centre) / unit).clip(-FARTHEST, FARTHEST), centre, unit
+    if sizes[-1] > FARTHEST * unit:
+        gaps = gaps.clip(-FARTHEST * unit, FARTHEST * unit)
+    return gaps / unit, centre, unit

@@ -11,16 +11,26 @@ FEWEST_BLOCKS = 6
 PLAIN_GROWTH = {6: 1.4, 24: 1.9}
 
 
+# On a window, NumPy's own forms of the next four spend most of their time on checks.
 def variance(values: Floats) -> float:
-    """Several times quicker than NumPy's on a window, and refits take dozens."""
-    centred = values - values.sum() / len(values)
+    centred = values - mean(values)
     return float(centred @ centred) / len(values)
 
 
+def mean(values: Floats) -> float:
+    return float(np.add.reduce(values)) / len(values)
+
+
+def in_order(values: Floats) -> Floats:
+    ordered = values.copy()
+    ordered.sort()
+    return ordered
+
+
 def middle(values: Floats) -> float:
-    """The median, without the cost of NumPy's checks."""
-    ordered = np.sort(values)
-    return float(ordered[(len(values) - 1) // 2] / 2 + ordered[len(values) // 2] / 2)
+    """The median."""
+    ordered = in_order(values)
+    return ordered.item((len(values) - 1) // 2) / 2 + ordered.item(len(values) // 2) / 2
 
 
 def slope(values: Floats) -> float:
@@ -30,7 +40,7 @@ def slope(values: Floats) -> float:
 
 
 def detrended(values: Floats) -> Floats:
-    return values - values.sum() / len(values) - slope(values) * _ages(len(values))
+    return values - mean(values) - slope(values) * _ages(len(values))
 
 
 def _ages(rows: int) -> Floats:
@@ -68,7 +78,7 @@ def whitened(values: Floats, rho: float) -> Floats:
 def dispersion(errors: Floats, rows: int) -> float:
     """How many times more sums of `rows` errors vary than independent ones would; at least 1."""
     rows = min(rows, len(errors) // FEWEST_BLOCKS)
-    centred = errors - errors.sum() / len(errors)
+    centred = errors - mean(errors)
     plain = centred @ centred / len(centred)
     if rows < 2 or not plain > 0:
         return 1.0

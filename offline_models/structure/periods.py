@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..compiled import Floats, allocating, helper
-from .dependence import autocorrelation, running_median, whitened
+from .dependence import autocorrelation, in_order, mean, running_median, whitened
 
 CALENDAR = (60.0, 3600.0, 86_400.0, 604_800.0)
 FEWEST_ROWS = 48
@@ -113,16 +113,16 @@ def _is_featureless(times: Floats, values: Floats) -> bool:
     """A quick look that spares most series the search: evenly spaced, with no peak and no echo."""
     if len(times) < FEWEST_ROWS:
         return True
-    gaps = np.diff(times)
-    if gaps.max() > 1.5 * gaps.min():
+    gaps = in_order(times[1:] - times[:-1])
+    if gaps[-1] > 1.5 * gaps[0]:
         return False
-    centred = (values - values.mean()).clip(-FEATURE_REACH, FEATURE_REACH)
+    centred = np.minimum(np.maximum(values - mean(values), -FEATURE_REACH), FEATURE_REACH)
     white = whitened(centred, autocorrelation(centred))
-    spectrum = np.fft.rfft(white - white.mean(), 2 << math.ceil(math.log2(len(white))))
+    spectrum = np.fft.rfft(white - mean(white), 2 << math.ceil(math.log2(len(white))))
     power = spectrum.real**2 + spectrum.imag**2
     echoes = np.fft.irfft(power)[: len(white) // 2]
     quiet = echoes[2:].max() < ECHO * echoes[0] / math.sqrt(len(white))
-    return bool(quiet and power.max() < CALENDAR_SURPRISE * power.mean())
+    return bool(quiet and power.max() < CALENDAR_SURPRISE * mean(power))
 
 
 def _series(times: Floats, values: Floats) -> Series | None:

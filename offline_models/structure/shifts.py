@@ -12,7 +12,16 @@ import numpy as np
 from ..compiled import Floats
 from .breaks import Break, find_break
 from .cleaning import Cleaned, can_filter
-from .dependence import autocorrelation, detrended, middle, slope, variance, whitened
+from .dependence import (
+    autocorrelation,
+    detrended,
+    in_order,
+    mean,
+    middle,
+    slope,
+    variance,
+    whitened,
+)
 from .judges import Judges
 
 Aspect = Literal["level", "slope", "spread", "rate"]
@@ -65,7 +74,7 @@ class Finding(NamedTuple):
 def find_shift(series: Cleaned, low: int, high: int, noise: Noise, bar: float) -> Shift | None:
     """The strongest change that starts between two rows. One of level far past `bar` wins."""
     values = series.values
-    if low > high or not np.ptp(values) > 0:
+    if low > high or not values.max() > values.min():
         return None
     rho, trend = _dependence(values, low, high)
     rho, trend = max(rho, noise.rho), trend or (noise.trend and low < 2 * TELLING_ROWS)
@@ -81,7 +90,7 @@ def find_shift(series: Cleaned, low: int, high: int, noise: Noise, bar: float) -
     errors = level.errors if chi_square >= bar else level.plain_errors
     sizes = np.abs(errors + series.raw - values) + noise.floor
     # Logarithms give every spread the same noise, and the offset keeps zeros in bounds.
-    scores = np.log(sizes + np.minimum(sizes, np.sort(sizes)[-3]).mean())
+    scores = np.log(sizes + mean(np.minimum(sizes, in_order(sizes)[-3])))
     spread = find_break(scores, 0.0, False, low, high, SCORE_VARIANCE)
     before, after = (_trimmed_mean(part) for part in (sizes[: spread.index], sizes[spread.index :]))
     slight = max(before, after) < SPREAD_FACTOR * min(before, after)
@@ -146,5 +155,4 @@ def _dependence(values: Floats, low: int, high: int) -> tuple[float, bool]:
 
 
 def _trimmed_mean(sizes: Floats) -> float:
-    kept = np.sort(sizes)[: len(sizes) - 1 - len(sizes) // 16]
-    return float(kept.sum() / len(kept))
+    return mean(in_order(sizes)[: len(sizes) - 1 - len(sizes) // 16])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiled import Floats
-from .dependence import middle
+from .dependence import in_order, middle
 
 # At most this share of the values lies in the middle half of the gap, and each level has this.
 BETWEEN, LEAST_SHARE = 0.2, 0.08
@@ -30,7 +30,7 @@ class Switching(NamedTuple):
 
 
 def find_switching(values: Floats) -> Switching | None:
-    ordered, outer = np.sort(values), round((len(values) - 1) * LEAST_SHARE / 2)
+    ordered, outer = in_order(values), round((len(values) - 1) * LEAST_SHARE / 2)
     upper = values > ordered[outer] / 2 + ordered[-1 - outer] / 2
     if not LEAST_SHARE <= np.count_nonzero(upper) / len(values) <= 1 - LEAST_SHARE:
         return None

@@ -26,7 +26,7 @@ from ..views import Counters, Trace
 from . import interleaving, local_time, signals
 
 # Rows copied out of a backlog at a time. Those after a signal are copied again.
-BITE = 4096
+BITE = 8192
 
 
 class Driver:
@@ -99,7 +99,7 @@ class Driver:
         counters = self.counters
         counters.observations, counters.late, counters.missing = self._tallies[0].item()
         if self._on_unsaved:
-            self._on_unsaved([names[run] for run in np.flatnonzero(runs["was_saved"]).tolist()])
+            self._on_unsaved([names[run] for run in runs["was_saved"].nonzero()[0].tolist()])
 
     def note_unsaved(self, stream: Stream) -> None:
         """For a stream that has changed without taking rows."""

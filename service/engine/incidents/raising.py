@@ -22,6 +22,8 @@ BENEFIT_OF_DOUBT = 2.0
 # A declared cycle is waited for during at most this many turns.
 CYCLE_WAIT = 3.0
 
+_ASPECTS: dict[int, moves.Aspect | None] = {LEAP: None, NOISE: "spread"}
+
 
 def sound(stream: Stream) -> list[Alert]:
     _, monitors, lanes, _ = stream.state
@@ -29,7 +31,7 @@ def sound(stream: Stream) -> list[Alert]:
     before = {incident.id: _gist(incident) for incident in stream.troubles.open}
     alerts = standstills.update(stream)
     suspects = alarms.suspects(monitor, lanes)
-    loud = np.flatnonzero((passed != NONE) & (passed < STUCK)).tolist()
+    loud = [lane for lane, gauge in enumerate(passed.tolist()) if NONE < gauge < STUCK]
     own = len(stream.lane_names)
     loud.sort(
         key=lambda k: (
@@ -61,10 +63,15 @@ def hold(stream: Stream) -> None:
     """Keeps the lanes of the open incidents from learning, and plans the next look."""
     _, monitors, lanes, _ = stream.state
     monitor, incidents = monitors[0], stream.troubles.open
-    lanes["accused"] = lanes["ranges"]["loud"] = False
+    accused, loud, held = lanes["accused"], lanes["ranges"]["loud"], lanes["held"]
+    accused[:] = loud[:] = False
+    if not incidents:
+        held[:] = False
     for incident in incidents:
-        lanes["accused"][incident.lanes] = lanes["ranges"]["loud"][[*incident.gauges]] = True
-    lanes["held"] = lanes["accused"] | (lanes["held"] & bool(incidents))
+        for lane in incident.lanes:
+            accused[lane] = held[lane] = True
+        for lane in incident.gauges:
+            loud[lane] = True
     monitor.held, monitor.look = bool(incidents), min((i.look for i in incidents), default=0)
     monitor.leapt = any(incident.kind == "outlier" for incident in incidents)
 
@@ -255,15 +262,8 @@ def _describe(stream: Stream, incident: Incident) -> bool:
         records.describe_spike(stream, incident, anomaly)
         return stream.parent is None  # it may be a new source's first reading
     gradual = bool(incident.gauges) and incident.raised - incident.index > SETTLED
-    aspect = (
-        "slope"
-        if gradual
-        else "spread"
-        if incident.gauges.get(lane) == NOISE
-        else "level"
-        if incident.gauges.get(lane)
-        else None
-    )
+    gauge = incident.gauges.get(lane, LEAP)
+    aspect = "slope" if gradual else _ASPECTS.get(gauge, "level")
     found = [
         move
         for k in incident.lanes[: records.MOST_BLAMED]

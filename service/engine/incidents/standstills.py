@@ -11,7 +11,7 @@ from ....online_models import alarms, halves, ranges
 from ....online_models.compiled import Record
 from ....online_models.lane import WINDOW
 from ....online_models.predictor import SD_PER_SIZE
-from ....online_models.ranges import BLANK, FADE, NONE, SPELL, STILL, STUCK
+from ....online_models.ranges import BLANK, FADE, NONE, REACH, SPELL, STILL, STUCK
 from ....stream.alerts import Alert
 from ..refits import moves
 from ..refits.job import Level
@@ -29,6 +29,9 @@ _OVER: dict[Fault, str] = {
 
 
 def update(stream: Stream) -> list[Alert]:
+    heat = stream.state.lanes["ranges"]["gauges"]["heat"][:, STUCK:REACH]
+    if not (stream.troubles.lasting or np.count_nonzero(heat)):
+        return []
     return _ended(stream) + begin(stream, range(len(stream.lane_names)))
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ....offline_models.structure.changes import JUMP, SHORTEST, jitter
-from ....offline_models.structure.dependence import autocorrelation, middle, slope
+from ....offline_models.structure.dependence import autocorrelation, in_order, mean, middle, slope
 from ....offline_models.structure.shifts import NEARLY_INDEPENDENT, Aspect
 from ....online_models import predictor
 from ....online_models.compiled import Floats, Record
@@ -21,8 +21,8 @@ DUE, FOLLOWED = 1 / 3, 0.35
 
 def measure(lane: int, one: Record, stretch: Stretch, place: int, aspect: Aspect) -> Move:
     """`stretch` holds the rows between the neighbouring changes, and `place` is this one."""
-    before, after = stretch.only(slice(place)), stretch.only(slice(place, None))
-    old = before.values if len(before) else np.array([one.predictor.level])
+    after = stretch.only(slice(place, None))
+    old = stretch.values[:place] if place else np.array([one.predictor.level])
     duration = after.times[-1] - after.times[0]
     rate = slope(after.values) * (len(after) - 1) / duration if duration > 0 else 0.0
     if aspect == "slope" and _is_sudden(old, after.values):
@@ -33,21 +33,23 @@ def measure(lane: int, one: Record, stretch: Stretch, place: int, aspect: Aspect
         old, after = old[-NEARBY:], after.only(slice(-max(len(after) // 8, 3), None))
     elif aspect == "level" and autocorrelation(old - middle(old)) > NEARLY_INDEPENDENT:
         old, after = old[-NEARBY:], after.only(slice(NEARBY))
-    centre = np.mean if aspect == "rate" else _centre
-    level, moved = float(centre(after.values)), float(centre(after.values) - centre(old))
-    shown = float(centre(after.readings)) if after.offsets.any() else level
+    centre = mean if aspect == "rate" else _centre
+    level, habitual = centre(after.values), np.count_nonzero(after.offsets) > 0
+    moved, shown = level - centre(old), centre(after.readings) if habitual else level
     spreads = _spread(old), _spread(after.values)
     size = abs(spreads[1] - spreads[0]) if aspect == "spread" else abs(moved)
     weight = size / (predictor.SD_PER_SIZE * float(one.predictor.spread) + predictor.SMALLEST)
     due = shown - moved
-    if after.offsets.any():
+    if habitual:
         due = expected(one, due)
         shown = shown if stretch.width == 1 else _within(shown, one.readings)
     levels = Level(due, spreads[0]), Level(shown, spreads[1])
     parts = (
         stretch.only(slice(max(first, 0), None)) for first in (place, 2 * place - len(stretch))
     )
-    stopped = any(has_stopped(one, part, one.ranges.anchor) for part in parts)
+    stopped = one.habits.cycle_count and any(
+        has_stopped(one, part, one.ranges.anchor) for part in parts
+    )
     return Move(
         lane, "cycle" if stopped else aspect, *levels, level, moved, float(rate), min(weight, 1e12)
     )
@@ -112,16 +114,14 @@ def _within(value: float, readings: Floats) -> float:
 
 def _centre(values: Floats) -> float:
     """The mean of the middle half, which outliers do not sway and counts do not make jump."""
-    ordered = np.sort(values)[len(values) // 4 : len(values) - len(values) // 4]
-    return float(ordered[0] + ((ordered - ordered[0]) / len(ordered)).sum())
+    ordered = in_order(values)[len(values) // 4 : len(values) - len(values) // 4]
+    return ordered.item(0) + mean(ordered - ordered[0])
 
 
 def _size(values: Floats) -> float:
-    return float((np.abs(values - middle(values)) / len(values)).sum())
+    return mean(np.abs(values - middle(values)))
 
 
 def _spread(values: Floats) -> float:
-    sizes = np.sort(np.abs(values - middle(values)))
-    return predictor.SD_PER_SIZE * float(
-        (sizes.clip(0, sizes[-1 - len(sizes) // 16]) / len(sizes)).sum()
-    )
+    sizes = in_order(np.abs(values - middle(values)))
+    return predictor.SD_PER_SIZE * mean(np.minimum(sizes, sizes[-1 - len(sizes) // 16]))

@@ -71,7 +71,8 @@ class Window:
         return self._series(lane, stretch.only(within), True)
 
     def _series(self, lane: int, stretch: Stretch, thorough: bool) -> Series:
-        stretch = stretch.only(stretch.weights < BLURRED)
+        if self.job.lanes[lane].habits.height:
+            stretch = stretch.only(stretch.weights < BLURRED)
         anomaly = None
         if lane < self.job.channels and stretch.width == 1 and self._joint is not None:
             anomaly = self._joint[stretch.rows - self.start, lane]
@@ -113,10 +114,13 @@ class Window:
             if 0 < moments[0, 0] < np.inf
             else 0.0
         )
-        inflations = self.job.lanes[lane].statistic.families["inflation"]
+        inflations = self.job.lanes[lane].statistic.families["inflation"].tolist()
         # Real changes pass for misfit and for heavy tails, so a short life shows neither.
-        doubt = np.sqrt(inflations).clip(1.0, MOST_MISFIT) * self.heaviness(lane)
-        level, spread = doubt.tolist() if self.start else (1.0, 1.0)
+        heaviness = self.heaviness(lane)
+        doubts = (
+            min(max(inflation**0.5, 1.0), MOST_MISFIT) * heaviness for inflation in inflations
+        )
+        level, spread = doubts if self.start else (1.0, 1.0)
         usual = min(predictor.SD_PER_SIZE * float(model.scale) / cleaned.unit, FARTHEST)
         return Noise(rho, bool(model.slope), level, spread, floor, max(alone.jitter, usual))
 

@@ -58,9 +58,9 @@ FEED = layout(
 )
 # Where a lane's readings come from: a counter's last reading, or the terms of a relation.
 TAP = layout(
+    ("wraps_at", "f8"),
     ("previous", "f8"),
     ("previous_t", "f8"),
-    ("wraps_at", "f8"),
     ("bounds", bounds.BOUNDS),
     ("terms", "i8"),
     ("channels", "i8", MAX_TERMS),
@@ -99,7 +99,7 @@ def advance(
     """
     row = cell = 0
     for k in range(len(runs)):
-        _look_ahead(feeds, monitors, lanes, runs, k)
+        _look_ahead(feeds, monitors, lanes, taps, runs, k)
         run = runs[k]
         feed, monitor = feeds[run.slot], monitors[run.slot]
         if not math.isnan(now):
@@ -134,12 +134,15 @@ def advance(
 
 
 @part
-def _look_ahead(feeds: Records, monitors: Records, lanes: Records, runs: Records, k: int) -> None:
+def _look_ahead(
+    feeds: Records, monitors: Records, lanes: Records, taps: Records, runs: Records, k: int
+) -> None:
     if len(feeds) > CACHED_STREAMS and k + 2 * AHEAD < len(runs):
         later, slot = feeds[runs[k + 2 * AHEAD].slot], runs[k + AHEAD].slot
         for offset in range(0, FEED_BYTES + LINE, LINE):
             fetch(later, offset)  # pyright: ignore[reportCallIssue]
-        fetch_stream(monitors[slot], lanes[feeds[slot].first_lane], feeds[slot].count)
+        lane = feeds[slot].first_lane
+        fetch_stream(monitors[slot], lanes[lane], taps[lane], feeds[slot].count)
 
 
 @part

@@ -13,6 +13,8 @@ from ....stream.batch import Batch, Channels
 Integers = NDArray[np.int64]
 
 CELL = 8  # bytes
+# Runs of more items than this are quicker to copy one by one than to gather.
+LONG_RUN = 128
 
 
 class Stretch(msgspec.Struct, array_like=True):
@@ -95,5 +97,8 @@ def leftovers(batch: Batch, runs: Records) -> Iterator[Leftover]:
 def _tails(items: Floats, lengths: Integers, runs: Integers, counts: Integers) -> memoryview:
     """The last `counts` items of each of those runs, end to end."""
     totals = np.cumsum(counts)
+    if totals[-1] > LONG_RUN * len(runs):
+        spans = zip(np.cumsum(lengths)[runs].tolist(), counts.tolist(), strict=True)
+        return np.concatenate([items[end - n : end] for end, n in spans], dtype=np.float64).data
     wanted = np.arange(totals[-1]) + np.repeat(np.cumsum(lengths)[runs] - totals, counts)
     return items[wanted].astype(np.float64, copy=False).data

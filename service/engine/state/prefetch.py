@@ -16,7 +16,7 @@ from ....online_models.ranges import ABOVE, BELOW, BLANK, LEAP, REACH, SHIFT, ST
 
 LINE = 64
 Offsets = tuple[int, ...]
-EVERY_ROW = (LEAP, ABOVE, BELOW, SHIFT, STUCK, STILL, BLANK, REACH)
+EVERY_ROW = (LEAP, ABOVE, BELOW, SHIFT, STUCK, STILL, REACH)
 
 
 def _place(dtype: Any, path: tuple[str | int, ...]) -> tuple[int, int]:
@@ -29,12 +29,12 @@ def _place(dtype: Any, path: tuple[str | int, ...]) -> tuple[int, int]:
 
 
 def _lines(dtype: Any, *spans: tuple[str | int, ...]) -> Offsets:
-    """The cache lines of each span: the path to a record, and the last of its fields wanted."""
-    lines = set()
+    """Offsets in every cache line of each span: a record, up to the field that ends the path."""
+    offsets = set()
     for span in spans:
         first, end = _place(dtype, span[:-1])[0], sum(_place(dtype, span))
-        lines.update(range(first // LINE * LINE, end, LINE))
-    return tuple(sorted(lines))
+        offsets.update(range(first, end, LINE), [end - 1])  # a record begins anywhere in a line
+    return tuple(sorted(offsets))
 
 
 def _rings(dtype: Any, *fields: str) -> tuple[tuple[int, int], ...]:
@@ -45,11 +45,11 @@ def _rings(dtype: Any, *fields: str) -> tuple[tuple[int, int], ...]:
 # Every row reads these parts of its records, and writes one item of each ring.
 LANE_LINES = _lines(
     LANE,
-    ("scores", "counts"),
     ("scores", "below"),
     ("statistic",),
     ("ranges", "still_offset"),
     *(("ranges", "gauges", gauge, "tainted") for gauge in EVERY_ROW),
+    ("ranges", "gauges", BLANK, "value"),
     ("ranges", "rungs", 1),
     ("habits", "trial_rows"),
     ("history", "open"),
@@ -74,7 +74,8 @@ def fetch(_: Any, record: Any, offset: Any) -> Any:
 
 
 @part
-def fetch_stream(monitor: Record, lane: Record, count: int) -> None:
+def fetch_stream(monitor: Record, lane: Record, tap: Record, count: int) -> None:
+    fetch(tap, 0)  # pyright: ignore[reportCallIssue]
     _fetch_record(monitor, MONITOR_LINES, MONITOR_RINGS, count)
     _fetch_record(lane, LANE_LINES, LANE_RINGS, count)
 
