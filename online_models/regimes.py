@@ -28,12 +28,12 @@ REGIMES = layout(
     ("probability", "f8"),
     ("unknown", "f8"),  # the chance of an outlier or a new regime
     ("thorough", "?"),  # weigh even the readings that plainly fit
+    ("rows_away", "i8"),  # in a row that did not fit the current regime
     ("posterior", "f8", MAX_REGIMES + 1),
+    ("labels", "i8", MAX_REGIMES),  # a slot is reused once all are full; a label never is
     ("likelihood", "f8", MAX_REGIMES + 1),
     ("visits", "f8", MAX_REGIMES),
-    ("labels", "i8", MAX_REGIMES),  # a slot is reused once all are full; a label never is
     ("last_move", "i8"),
-    ("rows_away", "i8"),  # in a row that did not fit the current regime
 )
 
 

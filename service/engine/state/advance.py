@@ -23,7 +23,7 @@ WILD_ROWS = 256
 # The layout of a stream whose rows must all pass through Python.
 BY_HAND = -1
 # With more streams than the processor's cache holds, state is fetched this many runs ahead.
-CACHED_STREAMS, AHEAD = 256, 2
+CACHED_STREAMS, AHEAD = 256, 3
 
 FEED = layout(
     ("count", "i8"),

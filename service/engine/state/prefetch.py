@@ -54,7 +54,7 @@ LANE_LINES = _lines(
     ("habits", "trial_rows"),
     ("history", "open"),
 )
-MONITOR_LINES = _lines(MONITOR, ("regimes",), ("history", "open"))
+MONITOR_LINES = _lines(MONITOR, ("look",), ("regimes", "labels"), ("history", "open"))
 LANE_RINGS = _rings(LANE, "readings", "misses", "scales")
 MONITOR_RINGS = _rings(MONITOR, "times", "statistics", "assignments", "percents")
 
