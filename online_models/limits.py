@@ -106,7 +106,9 @@ def set_limits(ranges: Record, monitor: Record, height: float, floor: float, dou
             limit = larger(least, usual + quantum / BRANCHING)
         else:
             limit = math.inf
-        if LEAP < k < SHIFT + 2:  # a median of three has a tail half as heavy
+        if k == SHIFT:  # a mean of a few rows is all one burst
+            limit *= tail
+        elif LEAP < k < SHIFT + 2:  # a median of three has a tail half as heavy
             limit *= larger(smaller(math.sqrt(tail), spiky), 1.0)
         limit *= 1.0 if k in (LEAP, NOISE) else 1.0 + smaller(unexplored, 1.0)
         one.limit = larger(limit, smaller(spiky * limit, MARGIN * one.repeated))
