@@ -88,6 +88,10 @@ def remove_habits(lane: Record, monitor: Record, schedules: Records) -> None:
         baseline = predictor.baseline(lane.predictor, monitor.clock)
         habits.expect(own, schedules, monitor.t + monitor.zone, lane.reading - baseline)
         lane.plain = lane.reading - own.offset
+        # However unsure the habit, it excuses no more of a miss than its own height and the noise.
+        miss, excusable = abs(lane.plain - baseline), own.height + lane.ranges.span / 2.0
+        if miss > excusable > 0.0:
+            own.weight = miss / (excusable / own.weight + miss - excusable)
         lane.value = baseline + (lane.plain - baseline) / own.weight
 
 

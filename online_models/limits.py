@@ -80,7 +80,9 @@ def set_limits(ranges: Record, monitor: Record, height: float, floor: float, dou
     tail = shown ** (growth + fast / 2.0)
     # Where clean spikes already dwarf the lane's extent, the larger ones that recur are their like.
     spiky = smaller(weight / TAME, leap.high / (SPIKY * ranges.extent + 1e-300)) ** 2
-    spiky = smaller(spiky, HEAVIEST)
+    # In a lane that is mostly habit, they would rather be faults that fell at an unsure moment.
+    mostly_habit = height > 2.0 * ranges.span
+    spiky = smaller(spiky, 1.0 if mostly_habit else HEAVIEST)
 
     # A wandering lane shows its range over hours, however many readings those hold.
     hours = ranges.rows * monitor.cadence / 3600.0
@@ -120,7 +122,9 @@ def set_limits(ranges: Record, monitor: Record, height: float, floor: float, dou
     gauges[STILL].limit = larger(gauges[STILL].limit, SHORTEST_STILL) * larger(spiky, 1.0)
     # Whatever the tails, a reading beyond all that the lane remembers is news on a slow feed.
     beyond = monitor.strictness * (1.0 + 3.0 * fast**2) * (margin / MARGIN) ** 0.25
-    gauges[REACH].limit = larger(beyond * gauges[REACH].record + quantum, ranges.extent)
+    reach = gauges[REACH]
+    furthest = smaller(reach.record, margin * reach.high if mostly_habit else math.inf)
+    reach.limit = larger(beyond * furthest + quantum, ranges.extent)
 
 
 @part

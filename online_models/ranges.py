@@ -151,7 +151,8 @@ def watch(ranges: Record, reading: float, value: float, error: float) -> None:
     if leap.cooling < COOLING and abs(error) > leap.limit and ranges.leaps < BURST:
         ranges.passed, ranges.leaps = LEAP, ranges.leaps + 1
     _read(ranges, LEAP, abs(error), COOLING)
-    furthest = gauge.read(gauges[REACH], abs(reading - ranges.anchor), True, COOLING)
+    calm = not (ranges.loud or ranges.rough or leap.cooling)
+    furthest = gauge.read(gauges[REACH], abs(reading - ranges.anchor), calm, COOLING)
     if furthest and abs(error) > leap.usual + ranges.least:
         ranges.passed, leap.tainted = LEAP, True
     away = steady - ranges.anchor

@@ -4,7 +4,17 @@ import numpy as np
 import pytest
 
 from tests.engines import noise, standing, watch
-from tests.service.engine.stories import DAY, HOUR, MINUTE, clock, running, said, sluggish, warned
+from tests.service.engine.stories import (
+    DAY,
+    HOUR,
+    MINUTE,
+    clock,
+    running,
+    said,
+    sluggish,
+    solar,
+    warned,
+)
 
 
 @pytest.mark.parametrize(("memory", "onset", "within"), [(0.9, 5000, 900), (0.99, 20_000, 9000)])
@@ -59,6 +69,15 @@ def test_a_nightly_spike_is_a_habit_but_one_at_another_hour_or_of_another_size_i
     x[nights] += 20
     x[odd] += 20, 40
     assert [alert.detected_index for alert in warned(watch(x, t), nights[2])] == odd
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_noisiest_hour_of_a_cycle_excuses_no_gross_spike(seed):
+    t = clock(30 * DAY, 15 * MINUTE)
+    rng, noon = np.random.default_rng(seed), 96 * 28 + 48
+    x = solar(rng, t) * np.where(rng.random(len(t)) < 0.3, 0.3, 1)
+    x[1500], x[noon] = -20_000, -4000
+    assert warned(watch(x, t), noon, noon + 1)
 
 
 @pytest.mark.parametrize("seed", range(6))
