@@ -109,7 +109,7 @@ def set_limits(ranges: Record, monitor: Record, height: float, floor: float, dou
         else:
             limit = math.inf
         if k == SHIFT:  # a mean of a few rows is all one burst
-            limit *= tail
+            limit *= larger(tail, 1.0)
         elif LEAP < k < SHIFT + 2:  # a median of three has a tail half as heavy
             limit *= larger(smaller(math.sqrt(tail), spiky), 1.0)
         limit *= 1.0 if k in (LEAP, NOISE) else 1.0 + smaller(unexplored, 1.0)

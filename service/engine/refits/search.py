@@ -199,4 +199,6 @@ def _is_unusual(window: Window, series: Series, found: Finding, moved: float, va
     typical, rungs = gauges["typical"][usable], rungs[usable]
     # Beyond the last rung, shifts go on shrinking as they did, though no faster than noise would.
     shrinking = (typical[-1] / typical[-2:][0]).clip(0.5, 1.0) if rungs[-1] > 0 else 0.5
-    return abs(moved) >= UNUSUAL * min([*typical[:-1], typical[-1] * shrinking ** rungs[-1]])
+    # On a trend the longer rungs show the trend, and not the wander.
+    usual = typical.min() if series.noise.trend else typical[-1] * shrinking ** rungs[-1]
+    return bool(abs(moved) >= UNUSUAL * usual)

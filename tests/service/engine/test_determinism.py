@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from shiftwatch.service.engine import Engine
 from shiftwatch.service.engine.settings import Detection
 from shiftwatch.service.engine.state import snapshot, store
+from shiftwatch.service.engine.state.troubles import Home, Incident, Leap
 from shiftwatch.stream.batch import Batch
 from tests.engines import batch, noise
 
@@ -137,7 +138,7 @@ def test_an_old_stream_with_a_cycle_and_a_troubled_past_takes_under_40_kb():
 
 
 def test_the_stored_layout_is_that_of_its_version():
-    """Snapshots hold these arrays raw. A change needs a new version, and a migration."""
+    """Snapshots hold these without names. A change needs a new version, and a migration."""
 
     def described(dtype):
         if dtype.subdtype:
@@ -145,5 +146,6 @@ def test_the_stored_layout_is_that_of_its_version():
         fields = (dtype.fields or {}).items()
         return [(name, at, described(kind)) for name, (kind, at) in fields] or dtype.str
 
-    digest = hashlib.sha256(repr([described(dtype) for dtype in store.DTYPES]).encode())
-    assert (snapshot.VERSION, digest.hexdigest()[:12]) == (2, "5579dc4b5613")
+    by_place = [kind.__struct_fields__ for kind in (Incident, Home, Leap)]
+    digest = hashlib.sha256(repr([*map(described, store.DTYPES), by_place]).encode())
+    assert (snapshot.VERSION, digest.hexdigest()[:12]) == (2, "845e99e17d4f")
