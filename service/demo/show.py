@@ -53,5 +53,5 @@ def _up_to(seq: int, subscriber: Subscriber) -> Iterator[Alert]:
 
 
 def _say_compiling() -> None:
-    said = "Compiling the detectors for this machine: a minute or two, and only this once."
+    said = "Compiling the detectors for this machine: under a minute, and only this once."
     print(f"\n{said}", file=sys.stderr)
