@@ -45,12 +45,13 @@ def warm_up(notify: Callable[[], None] = lambda: None) -> None:
         event.install_listener("numba:compile", _FirstCompile(notify, cleanup)),
         Engine() as engine,
     ):
-        engine.feed(Batch.of("cycle", rows, noise + 5 * np.sin(rows / 2) + 4 * (rows > 360)))
+        names.warm_up()
         engine.feed(Batch.of("step", rows, noise + 2 * (rows > 300)))
         engine.feed(Batch.of("pulse", rows, noise + 20 * (abs(rows - 300) < 6)))
         engine.feed(Batch.of("events", np.cumsum(noise**2), channels=EVENTS))
+        # Last, as it is in `warm_up_refits`, so that no kernel is compiled in both processes.
+        engine.feed(Batch.of("cycle", rows, noise + 5 * np.sin(rows / 2) + 4 * (rows > 360)))
         engine.finish()
-        names.warm_up()
 
 
 def warm_up_refits() -> None:
