@@ -22,13 +22,14 @@ FEWEST_MEANS, REACH = 32, 4.0
 MOST_ALIKE = 0.6
 # The chi-square must reach this many logarithms of the threshold, and twice that if the noise is
 # known from only so many independent means.
-LOGARITHMS, FEW_INDEPENDENT = 1.5, 6.0
+LOGARITHMS, FEW_INDEPENDENT = 1.3, 2.0
 # After an alarm, another needs this many times its evidence, unless that has first died down.
-AGAIN = 3.0
+AGAIN = 2.0
 
 LONG_STEPS = layout(
     ("start", "i8"),  # of the latest that was found
     ("found", "i8"),  # the count of rows at that time
+    ("steady", "?"),  # over its whole life, it has wandered about one level
     ("heat", "f4", RINGS),  # the strength that was last signalled
 )
 _room = workspace(layout(("means", "f8", CELLS)))
@@ -71,6 +72,7 @@ def _search(lane: Record, monitor: Record, ring: int) -> None:
     independent = count * (1.0 - alike) / (1.0 + alike)
     bar = LOGARITHMS * math.log(monitor.certainty) * (1.0 + FEW_INDEPENDENT / independent)
     strength = gain / squares * independent / bar if place and alike < MOST_ALIKE else 0.0
+    own.steady = place > 0 and alike < MOST_ALIKE if ring == RINGS - 1 else own.steady
     if strength > larger(AGAIN * own.heat[ring], 1.0):
         own.start, own.found = (first + place) * width, monitor.count
         own.heat[ring], lane.stepped = strength, True

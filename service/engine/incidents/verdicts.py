@@ -104,8 +104,9 @@ def _escapes_the_gauges(stream: Stream, move: Move) -> bool:
     one, waits = stream.state.lanes[move.lane], sorted((move.before.level, move.after.level))
     if move.aspect == "rate":
         return waits[1] > RATE_FACTOR * waits[0]
-    drawn = one.habits.switching and move.aspect == "level"
-    return bool(drawn and abs(move.moved) > one.ranges.least)
+    # A state's level, or one that a lane wanders about, is known far better than its range.
+    known = (one.habits.switching or one.long_steps.steady) and move.aspect == "level"
+    return bool(known and abs(move.moved) > one.ranges.least)
 
 
 def _confirm(stream: Stream, incident: Incident, change: Change) -> None:

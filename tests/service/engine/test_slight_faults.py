@@ -29,6 +29,13 @@ def test_a_step_of_one_deviation_is_found_in_a_sluggish_sensor(memory, onset, wi
     assert found >= 8
 
 
+def test_a_step_of_a_third_of_a_sluggish_sensors_span_is_a_warning():
+    t = clock(6 * DAY, MINUTE)
+    noises = (sluggish(np.random.default_rng(seed), len(t), 0.9) for seed in range(50))
+    runs = (watch(x + 1.5 * (t >= t[5000]), t) for x in noises)
+    assert sum(bool(warned(alerts, 5000, 6500)) for alerts in runs) >= 45
+
+
 @pytest.mark.parametrize("memory", [0.9, 0.99, 0.999])
 def test_a_sluggish_sensor_that_only_wanders_has_few_steps(memory):
     alerts = watch(sluggish(np.random.default_rng(0), 200_000, memory))
