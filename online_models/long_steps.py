@@ -25,11 +25,13 @@ MOST_ALIKE = 0.6
 LOGARITHMS, FEW_INDEPENDENT = 1.3, 2.0
 # After an alarm, another needs this many times its evidence, unless that has first died down.
 AGAIN = 2.0
+# A step is no swing once it has lasted this many means that are nearly independent.
+LASTING_MEANS = 6
 
 LONG_STEPS = layout(
     ("start", "i8"),  # of the latest that was found
     ("found", "i8"),  # the count of rows at that time
-    ("steady", "?"),  # over its whole life, it has wandered about one level
+    ("steady", "u1", RINGS),  # its means were nearly independent when last searched
     ("heat", "f4", RINGS),  # the strength that was last signalled
 )
 _room = workspace(layout(("means", "f8", CELLS)))
@@ -43,6 +45,12 @@ def watch(lane: Record, monitor: Record) -> None:
         for ring in range(RINGS):
             if monitor.count % monitor.history.widths[ring] == 0:
                 _search(lane, monitor, ring)
+
+
+def outlasts_wander(lane: Record, monitor: Record, rows: int) -> bool:
+    """Whether a lane has wandered about one level all its life, in swings shorter than that."""
+    steady, widths = lane.long_steps.steady > 0, monitor.history.widths
+    return bool(steady[-1] and rows >= LASTING_MEANS * widths[steady].min())
 
 
 @seldom
@@ -71,8 +79,8 @@ def _search(lane: Record, monitor: Record, ring: int) -> None:
     alike = larger(products / squares + 3.0 / max(count, 1), 0.0)
     independent = count * (1.0 - alike) / (1.0 + alike)
     bar = LOGARITHMS * math.log(monitor.certainty) * (1.0 + FEW_INDEPENDENT / independent)
-    strength = gain / squares * independent / bar if place and alike < MOST_ALIKE else 0.0
-    own.steady = place > 0 and alike < MOST_ALIKE if ring == RINGS - 1 else own.steady
+    own.steady[ring] = place > 0 and alike < MOST_ALIKE
+    strength = gain / squares * independent / bar if own.steady[ring] else 0.0
     if strength > larger(AGAIN * own.heat[ring], 1.0):
         own.start, own.found = (first + place) * width, monitor.count
         own.heat[ring], lane.stepped = strength, True

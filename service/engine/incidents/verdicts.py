@@ -2,6 +2,7 @@
 
 from ....online_models import ranges
 from ....online_models.known_regimes import Arrival
+from ....online_models.long_steps import outlasts_wander
 from ....stream.alerts import Alert
 from ..refits.job import Anomaly, Change, Move, Verdict
 from ..refits.search import TOGETHER
@@ -99,14 +100,14 @@ def _revise(stream: Stream, told: Incident, change: Change) -> list[Alert]:
     return [records.publish(stream, told)]
 
 
-def _escapes_the_gauges(stream: Stream, move: Move) -> bool:
+def _escapes_the_gauges(stream: Stream, move: Move, rows: int) -> bool:
     """Whether a change matters though no gauge will say so, once the models have taken it in."""
     one, waits = stream.state.lanes[move.lane], sorted((move.before.level, move.after.level))
     if move.aspect == "rate":
         return waits[1] > RATE_FACTOR * waits[0]
     # A state's level, or one that a lane wanders about, is known far better than its range.
-    known = (one.habits.switching or one.long_steps.steady) and move.aspect == "level"
-    return bool(known and abs(move.moved) > one.ranges.least)
+    known = one.habits.switching or outlasts_wander(one, stream.state.monitors[0], rows)
+    return bool(known and move.aspect == "level" and abs(move.moved) > one.ranges.least)
 
 
 def _confirm(stream: Stream, incident: Incident, change: Change) -> None:
@@ -151,7 +152,7 @@ def _change(
         episodes.note_move(stream, lead, change.index, loud)
     if loud:
         episodes.note_verdict(stream, incident)
-    if not loud and _escapes_the_gauges(stream, lead):
+    if not loud and _escapes_the_gauges(stream, lead, stream.count - change.index):
         episodes.grade(stream, incident, lead.lane, ranges.SHIFT + 1, incident.fault, lead.moved)
         episodes.note_move(stream, lead, change.index, True)
     troubles.recent = [*troubles.recent, incident][-REMEMBERED:]

@@ -31,7 +31,7 @@ def measure(lane: int, one: Record, stretch: Stretch, place: int, aspect: Aspect
         aspect, after = "level", after.only(slice(rows))
     if aspect == "slope":
         old, after = old[-NEARBY:], after.only(slice(-max(len(after) // 8, 3), None))
-    elif aspect == "level" and autocorrelation(old - middle(old)) > NEARLY_INDEPENDENT:
+    elif aspect == "level" and _wanders_off(one, old):
         old, after = old[-NEARBY:], after.only(slice(NEARBY))
     centre = mean if aspect == "rate" else _centre
     level, habitual = centre(after.values), np.count_nonzero(after.offsets) > 0
@@ -89,6 +89,12 @@ def has_stopped(one: Record, stretch: Stretch, centre: float) -> bool:
     readings = stretch.readings
     within = abs(middle(readings) - centre) < own.height + one.ranges.span / 2
     return within and _size(readings) < FOLLOWED * _size(stretch.cycles)
+
+
+def _wanders_off(one: Record, values: Floats) -> bool:
+    """Whether only the values near a change show the level there."""
+    steady = one.long_steps.steady[-1]
+    return not steady and autocorrelation(values - middle(values)) > NEARLY_INDEPENDENT
 
 
 def _is_sudden(before: Floats, after: Floats) -> bool:
