@@ -32,10 +32,9 @@ def _may_be_habit(stream: Stream, lane: int, level: float, moved: float) -> bool
             life = past.covering(0)
             reach = DAY / 24 + life.width * monitor.cadence
             near = np.abs(life.times - (monitor.t - period)) <= reach
+            matches = np.count_nonzero(np.abs(life.values[near] - level) < abs(moved) / 3)
             # A week back the means are so coarse that one with a fault in it may match by chance.
-            if np.count_nonzero(np.abs(life.values[near] - level) < abs(moved) / 3) > (
-                period > DAY
-            ):
+            if matches >= (1 if period == DAY else 2):
                 return True
     return False
 

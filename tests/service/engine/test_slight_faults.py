@@ -92,8 +92,9 @@ def test_a_switching_machine_knows_its_states_after_an_error_code(seed):
     rng = np.random.default_rng(seed)
     on = running(rng, 5000)
     x = 50 + 10 * on + 0.3 * rng.normal(size=len(on))
-    code = 3000 + int(np.flatnonzero(np.diff(1 * on[3000:]) < 0)[0]) - 10
+    code = 3000 + int(np.flatnonzero(np.diff(1 * on[3000:]) > 0)[0]) - 30  # it ends while off
     x[code : code + 25] = 65_535
     alerts = watch(x, clock(len(x) * MINUTE, MINUTE))
     assert [alert.detected_index for alert in warned(alerts, 2000)] == [code]
     assert any(alert.recovery for alert in alerts if code < alert.detected_index < code + 400)
+    assert said(a for a in standing(alerts) if code + 35 < a.index < code + 200) == []
