@@ -186,6 +186,7 @@ def test_an_incident_is_one_page_until_it_is_retracted_or_its_hold_is_over(tmp_p
 
 def test_the_command_sends_secrets_and_never_logs_them(daemon, receiver, tmp_path):
     step(daemon, "before it started")
+    wait_until(lambda: any(one["stream"] == "quiet" for one in daemon.log()))
     answers = iter([500])
     receiver.answer = lambda record: next(answers, 200)
     url = f"http://ann:hush%40one@127.0.0.1:{receiver.port}/hush-two?key=hush-three"
