@@ -57,12 +57,22 @@ def configure(monitor: Record, false_alarm_every: float, lanes: int) -> None:
 @part
 def step(monitor: Record, lanes: Records, schedules: Records, t: float) -> int:
     """Takes the observation that is in each lane's `reading`, and returns what it has to tell."""
+    assign(monitor, lanes, schedules, t)
+    return learn(monitor, lanes, schedules, weigh(monitor, lanes, schedules))
+
+
+@part
+def assign(monitor: Record, lanes: Records, schedules: Records, t: float) -> None:
     _advance_clock(monitor, t)
     for i in range(len(lanes)):
         lanes[i].readings[monitor.count % WINDOW] = lanes[i].reading
         lane.remove_habits(lanes[i], monitor, schedules)
     regimes.assign(monitor.regimes, lanes, monitor.clock)
 
+
+@part
+def weigh(monitor: Record, lanes: Records, schedules: Records) -> bool:
+    """Returns whether there is an alarm."""
     evidence = fresh = 0.0
     alarm = monitor.leapt and monitor.regimes.rows_away == RUN
     for i in range(len(lanes)):
@@ -73,7 +83,11 @@ def step(monitor: Record, lanes: Records, schedules: Records, t: float) -> int:
         fresh += 0.0 if one.accused and not monitor.leapt else one.evidence
         alarm |= one.ranges.passed != NONE or one.ranges.ended
     monitor.evidence = evidence * monitor.lane_share
-    alarm = monitor.armed and (alarm or fresh >= monitor.certainty)
+    return monitor.armed and (alarm or fresh >= monitor.certainty)
+
+
+@part
+def learn(monitor: Record, lanes: Records, schedules: Records, alarm: bool) -> int:
     for i in range(len(lanes)):
         one = lanes[i]
         if alarm or monitor.held:

@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....offline_models.structure.relations import MAX_TERMS
+from ....online_models import monitor as online
 from ....online_models.compiled import Floats, Record, Records, clip, kernel, layout, part
 from ....online_models.lane import OPENING
-from ....online_models.monitor import ALARM, LARGEST, LATEST, LOOK, QUIET, leave_trail, step
+from ....online_models.monitor import ALARM, LARGEST, LATEST, LOOK, QUIET
 from ....online_models.ranges import STUCK
-from . import bounds, cadence
-from .prefetch import LINE, fetch, fetch_stream
+from . import bounds, cadence, prefetch
 
 # Beside the online step's signals: a refit or a review is due; the next row ends a silence; or
 # it lies beyond the times for which the local clock is known.
@@ -22,8 +22,6 @@ WILD_LEAP, WILD_PAUSES = 1.6e8, 100.0
 WILD_ROWS = 256
 # The layout of a stream whose rows must all pass through Python.
 BY_HAND = -1
-# With more streams than the processor's cache holds, state is fetched this many runs ahead.
-CACHED_STREAMS, AHEAD = 256, 3
 
 FEED = layout(
     ("count", "i8"),
@@ -75,7 +73,6 @@ RUN = layout(
     ("halted", "?"),
     ("was_saved", "?"),
 )
-FEED_BYTES = FEED.itemsize
 TALLY = layout(("observations", "i8"), ("late", "i8"), ("missing", "i8"))
 
 
@@ -99,7 +96,7 @@ def advance(
     """
     row = cell = 0
     for k in range(len(runs)):
-        _look_ahead(feeds, monitors, lanes, taps, runs, k)
+        coming = prefetch.begin(feeds, monitors, lanes, taps, runs[k + 1 :])
         run = runs[k]
         feed, monitor = feeds[run.slot], monitors[run.slot]
         if not math.isnan(now):
@@ -119,9 +116,15 @@ def advance(
             else:
                 _read(feed, own_lanes, own_taps, time, values[cell + run.done * run.width :])
                 _count(feed, monitor, own_lanes, stamp, time, tallies[0])
-                feed.signal = step(monitor, own_lanes, own_schedules, time)
-                leave_trail(monitor, own_lanes)
-                run.done += 1
+                prefetch.go_on(coming, prefetch.ASSIGNING)
+                online.assign(monitor, own_lanes, own_schedules, time)
+                prefetch.go_on(coming, prefetch.WEIGHING)
+                alarm = online.weigh(monitor, own_lanes, own_schedules)
+                prefetch.go_on(coming, prefetch.LEARNING)
+                feed.signal = online.learn(monitor, own_lanes, own_schedules, alarm)
+                prefetch.go_on(coming, prefetch.TRAILING)
+                online.leave_trail(monitor, own_lanes)
+                run.done, coming = run.done + 1, prefetch.NOTHING
                 if feed.bounded and bounds.watch(own_taps, own_lanes, feed.channels, monitor.clock):
                     feed.signal = ALARM
                 if feed.signal == QUIET and feed.count >= feed.due and not monitor.held:
@@ -131,18 +134,6 @@ def advance(
             return
         row += run.rows
         cell += run.rows * run.width
-
-
-@part
-def _look_ahead(
-    feeds: Records, monitors: Records, lanes: Records, taps: Records, runs: Records, k: int
-) -> None:
-    if len(feeds) > CACHED_STREAMS and k + 2 * AHEAD < len(runs):
-        later, slot = feeds[runs[k + 2 * AHEAD].slot], runs[k + AHEAD].slot
-        for offset in range(0, FEED_BYTES + LINE, LINE):
-            fetch(later, offset)  # pyright: ignore[reportCallIssue]
-        lane = feeds[slot].first_lane
-        fetch_stream(monitors[slot], lanes[lane], taps[lane], feeds[slot].count)
 
 
 @part

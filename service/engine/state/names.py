@@ -9,22 +9,24 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from ....online_models.compiled import Record, Records, kernel, layout, part
-from .prefetch import LINE, fetch
+from ....online_models.compiled import Records, kernel, layout, part
+from .prefetch import LINE, address, fetch
 
-Slots = NDArray[np.int64]
-Text = NDArray[np.uint8]
+Integers = NDArray[np.int64]
+Words = NDArray[np.uint64]
 
 # A dictionary of fewer names stays in the processor's cache. Fewer at once do not repay a call.
 LARGE_FLEET, MANY = 2000, 16
 # The table has at least this many entries a name, and a name is within so many of its place.
 ROOM, PROBES = 2, 8
 # A name that is longer than this, in bytes, is left to the dictionary.
-LONGEST = 2 * LINE - 8
+WORD, LONGEST = 8, 2 * LINE - 8
+# Entries are fetched this many names ahead.
+AHEAD = 8
+SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)
 UNKNOWN = -1
 
-ENTRY = layout(("slot", "i4"), ("length", "i4"), ("spelling", "u1", LONGEST))
-QUERY = layout(("start", "i8"), ("length", "i8"), ("place", "i8"))
+ENTRY = layout(("slot", "i4"), ("length", "i4"), ("spelling", "u8", LONGEST // WORD))
 
 
 class Names:
@@ -34,7 +36,7 @@ class Names:
         self._slots: dict[str, int] = {}
         self._table = np.zeros(0, ENTRY)  # a cache, filled as names are looked up
         # A batch's names are asked for twice: when it is admitted, and when it is fed.
-        self._last: tuple[list[str], Slots] | None = None
+        self._last: tuple[list[str], Integers] | None = None
 
     def __len__(self) -> int:
         return len(self._slots)
@@ -55,70 +57,70 @@ class Names:
         self._table, self._last = self._table[:0], None
         return self._slots.pop(name)
 
-    def slots(self, names: list[str]) -> Slots:
+    def slots(self, names: list[str]) -> Integers:
         """Raises KeyError if any name is unknown."""
         if self._last is None or self._last[0] != names:
             self._last = names.copy(), self._find(names)
         return self._last[1]
 
-    def _find(self, names: list[str]) -> Slots:
+    def _find(self, names: list[str]) -> Integers:
         if len(self) < LARGE_FLEET or len(names) < MANY:
             return self._look_up(names)
-        joined = "\0".join([*names, ""]).encode(errors="surrogatepass")
-        if joined.count(0) != len(names):
+        text = b"\0" + "\0".join(names).encode(errors="surrogatepass") + bytes(WORD)
+        (ends,) = (np.frombuffer(text, np.uint8) == 0).nonzero()
+        if len(ends) != len(names) + WORD:
             return self._look_up(names)
         if len(self._table) < ROOM * len(self):
             self._table = np.zeros(1 << (ROOM * len(self)).bit_length(), ENTRY)
-        text, queries = np.frombuffer(joined, np.uint8), np.empty(len(names), QUERY)
-        slots = np.full(len(names), UNKNOWN)
-        _match(self._table, text, queries, slots)
+        words, places, slots = _words(text), np.empty_like(ends), np.full(len(names), UNKNOWN)
+        _match(self._table, words, ends, places, slots)
         if missed := np.flatnonzero(slots == UNKNOWN).tolist():
             slots[missed] = self._look_up([names[k] for k in missed])
-            _match(self._table, text, queries, slots)
+            _match(self._table, words, ends, places, slots)
         return slots
 
-    def _look_up(self, names: list[str]) -> Slots:
+    def _look_up(self, names: list[str]) -> Integers:
         return np.fromiter(map(self._slots.__getitem__, names), np.int64, len(names))
 
 
 def warm_up() -> None:
-    nothing = np.frombuffer(b"", np.uint8)
-    _match(np.zeros(1, ENTRY), nothing, np.empty(0, QUERY), np.empty(0, np.int64))
+    _match(np.zeros(1, ENTRY), _words(bytes(2 * WORD)), *np.zeros((3, 0), np.int64))
+
+
+def _words(text: bytes) -> Words:
+    """The word that begins at each byte."""
+    return np.ndarray(len(text) - WORD + 1, "<u8", text, strides=(1,))
 
 
 @kernel
-def _match(table: Records, text: Text, queries: Records, slots: Slots) -> None:
+def _match(table: Records, words: Words, ends: Integers, places: Integers, slots: Integers) -> None:
     """Fills in the slots that the table knows, and teaches it those that are given."""
-    end = 0
-    for query in queries:
-        query.start, digest = end, 0
-        while text[end]:
-            digest = (digest ^ text[end]) * 0x100000001B3  # FNV-1a, but for its offset
-            end += 1
-        query.length, query.place = end - query.start, digest ^ digest >> 29
-        fetch(table[query.place & len(table) - 1], 0)  # pyright: ignore[reportCallIssue]
-        end += 1
-    for k in range(len(queries)):
-        name = text[queries[k].start : queries[k].start + queries[k].length]
-        for probe in range(PROBES if 0 < len(name) <= LONGEST else 0):
-            entry = table[queries[k].place + probe & len(table) - 1]
+    last = len(table) - 1
+    for k in range(len(slots)):
+        digest = np.uint64(0)
+        for at in range(ends[k] + 1, ends[k + 1], WORD):
+            digest = (digest ^ _word(words, at, ends[k + 1])) * SCRAMBLE
+            digest ^= digest >> np.uint64(32)
+        places[k] = int(digest * SCRAMBLE >> np.uint64(32))
+    for k in range(len(slots)):
+        for probe in range(2):  # where most names are
+            fetch(address(table, places[min(k + AHEAD, len(slots) - 1)] + probe & last))
+        start, end = ends[k] + 1, ends[k + 1]
+        for probe in range(PROBES if 0 < end - start <= LONGEST else 0):
+            entry = table[places[k] + probe & last]
             if entry.length == 0 and slots[k] != UNKNOWN:
-                _write(entry, name, slots[k])
-            if _spells(entry, name):
+                entry.slot, entry.length = slots[k], end - start
+                for at in range(start, end, WORD):
+                    entry.spelling[(at - start) // WORD] = _word(words, at, end)
+            same = entry.length == end - start
+            for at in range(start, end, WORD):
+                same &= entry.spelling[(at - start) // WORD] == _word(words, at, end)
+            if same:
                 slots[k] = entry.slot
                 break
 
 
 @part
-def _write(entry: Record, name: Text, slot: int) -> None:
-    entry.slot, entry.length = slot, len(name)
-    for i in range(len(name)):
-        entry.spelling[i] = name[i]
-
-
-@part
-def _spells(entry: Record, name: Text) -> bool:
-    same = entry.length == len(name)
-    for i in range(len(name)):
-        same &= entry.spelling[i] == name[i]
-    return same
+def _word(words: Words, at: int, end: int) -> np.uint64:
+    """Without the bytes from `end` on."""
+    return words[at] << np.uint64(8 * max(at + WORD - end, 0))
