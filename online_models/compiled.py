@@ -18,6 +18,7 @@ Records = Any
 Floats = NDArray[np.float64]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_WORD = 8  # bytes
 # Reordering arithmetic lets loops use vector instructions. NaN and infinity keep their meaning.
 _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
@@ -60,10 +61,20 @@ class _Fields(np.void):
 
 
 def layout(*fields: tuple[Any, ...]) -> np.dtype[Any]:
-    for name, *_ in fields:
+    """Fields are aligned by gaps that have names, so that no copy leaves them undefined."""
+    placed: list[tuple[Any, ...]] = []
+
+    def align(size: int) -> None:
+        if gap := -np.dtype(placed).itemsize % min(size, _WORD):
+            placed.append((f"gap_{len(placed)}", "u1", (gap,)))
+
+    for name, kind, *shape in fields:
+        align(np.dtype(kind).itemsize)
+        placed.append((name, kind, *shape))
         assert not hasattr(np.void, name), f"numpy has its own use for the name {name}"
         setattr(_Fields, name, property(operator.itemgetter(name), _setter(name)))
-    return np.dtype((_Fields, list(fields)))
+    align(_WORD)
+    return np.dtype((_Fields, placed))
 
 
 def _setter(name: str) -> Callable[[Record, Any], None]:

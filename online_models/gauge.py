@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from .compiled import Record, larger, layout, part, seldom, smaller
 from .stack import workspace
+from .vectors import count_above
 
 Peaks = NDArray[np.int16]
 
@@ -142,16 +143,18 @@ def _restored(steps: int) -> float:
     return math.exp(steps / STEPS) if steps > ZERO else 0.0
 
 
-@part
+@seldom
 def _sort(peaks: Peaks, work: Peaks) -> int:
-    """Puts the peaks that exist into `work` in rising order, and counts them."""
-    count = 0
-    for peak in peaks:
-        if peak != EMPTY:
-            place = count
-            while place > 0 and work[place - 1] > peak:
-                work[place] = work[place - 1]
-                place -= 1
-            work[place] = peak
-            count += 1
+    """Puts the peaks that exist into `work` in rising order, and counts them.
+
+    Each goes straight to its place, since a processor guesses wrong at every one that is moved.
+    """
+    count = count_above(peaks, EMPTY)
+    for k in range(count):
+        work[k] = -ZERO
+    for k in range(BLOCKS):
+        if peaks[k] != EMPTY:
+            work[np.uint64(count - 1 - count_above(peaks, peaks[k]))] = peaks[k]
+    for k in range(count - 1, 0, -1):  # equal peaks have all gone to the last of their places
+        work[k - 1] = min(work[k - 1], work[k])
     return count

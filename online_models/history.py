@@ -41,7 +41,8 @@ def close_grain(times: Record, lanes: Records, count: int, t: float, cadence: fl
     for ring in range(RINGS):
         width = times.widths[ring]
         times.open[ring] += (t - (GRAIN - 1) / 2 * cadence) * (GRAIN / width)
-        full, slot = count & (width - 1) == 0, (count // width - 1) % CELLS
+        full = count & (width - 1) == 0
+        slot = (count // width - 1) % CELLS if full else 0  # dividing takes long
         for i in range(len(lanes)):
             means = lanes[i].history
             cell = means.open[ring]

@@ -2,9 +2,15 @@ import numpy as np
 import pytest
 
 from shiftwatch.online_models import gauge
+from shiftwatch.online_models.compiled import kernel
 
 ROUNDING = 1.01 / gauge.STEPS  # peaks are kept as whole steps of their logarithm
 PEAKS = np.random.default_rng(0).permutation(np.geomspace(1, 9, gauge.BLOCKS))
+
+
+@kernel
+def compiled_sort(memories):
+    return gauge._sort(memories[0].peaks, memories[1].peaks)
 
 
 def blank(limit):
@@ -30,6 +36,15 @@ def test_what_is_usual_is_read_from_the_order_of_the_peaks(unit):
     figures = np.array([one.usual, one.repeated, one.high, one.record]) / unit
     assert figures == pytest.approx(np.sort(PEAKS)[[16, -3, -2, -1]], rel=ROUNDING)
     assert one.typical / unit == pytest.approx(PEAKS.mean() * 2 / 3, rel=0.1)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_peaks_are_put_in_order_whatever_their_ties_and_gaps(seed):
+    random, memories = np.random.default_rng(seed), np.zeros(2, gauge.MEMORY)
+    kinds = [gauge.EMPTY, gauge.ZERO, 31_000, *random.integers(-9000, 9000, 2 * seed)]
+    memories["peaks"][0] = peaks = random.choice(kinds, gauge.BLOCKS)
+    count = compiled_sort(memories)
+    assert memories["peaks"][1, :count].tolist() == sorted(peaks[peaks != gauge.EMPTY])
 
 
 def test_faults_in_half_of_the_blocks_teach_nothing():
