@@ -16,7 +16,7 @@ from ..logs import log
 # take from unacknowledged feeds; the size bounds what an alert may have to queue behind.
 _OLDEST_SECONDS = 0.2
 _FULL_BYTES = 256 << 10
-_INFO_SECONDS = 0.02  # between commits for alerts that wake nobody
+_INFO_SECONDS = 0.1  # between commits for alerts that wake nobody
 _CONGESTED_BYTES = 32 << 20  # the disk is not keeping up, so intake waits
 _RETRY_SECONDS = 1.0
 _BYTES_A_RUN = 32

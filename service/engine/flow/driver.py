@@ -19,14 +19,12 @@ from ..refits.pool import Pool
 from ..settings import Detection
 from ..state import traces
 from ..state.advance import BY_HAND, DUE, RETURNING, RUN, TALLY, advance, believed
+from ..state.backlog import STRETCH_ROWS
 from ..state.store import Store
 from ..state.stream import Interleaving, Stream
 from ..state.troubles import Trigger
 from ..views import Counters, Trace
 from . import interleaving, local_time, signals
-
-# Rows copied out of a backlog at a time. Those after a signal are copied again.
-BITE = 8192
 
 
 class Driver:
@@ -142,7 +140,7 @@ class Driver:
     def _take(self, stream: Stream) -> None:
         # The rings must not wrap before the rows have been read back out of them.
         channels, t, values = stream.backlog.peek(
-            WINDOW if stream.interleaving or self._on_trace else BITE
+            WINDOW if stream.interleaving or self._on_trace else STRETCH_ROWS
         )
         if channels != stream.channels:
             values = self._aligned(stream, channels, values)

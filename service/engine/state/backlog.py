@@ -15,6 +15,8 @@ Integers = NDArray[np.int64]
 CELL = 8  # bytes
 # Runs of more items than this are quicker to copy one by one than to gather.
 LONG_RUN = 128
+# A stretch has at most so many rows: a long one would be moved as it grew, and at every signal.
+STRETCH_ROWS = 4096
 
 
 class Stretch(msgspec.Struct, array_like=True):
@@ -41,23 +43,28 @@ class Backlog:
         return (stretch.channels for stretch in self.stretches)
 
     def add(self, channels: Channels, t: memoryview, values: memoryview) -> None:
-        if not self.stretches or self.stretches[-1].channels != channels:
-            self.stretches.append(Stretch(channels, bytearray(), bytearray()))
-        last = self.stretches[-1]
-        last.t += t
-        last.values += values
+        last, width = self.stretches[-1] if self.stretches else None, len(channels)
+        if last and last.channels == channels and len(last.t) // CELL + len(t) <= STRETCH_ROWS:
+            last.t += t
+            last.values += values
+            return
+        for start in range(0, len(t), STRETCH_ROWS):
+            end = start + STRETCH_ROWS
+            cells = bytearray(values[start * width : end * width])
+            self.stretches.append(Stretch(channels, bytearray(t[start:end]), cells))
 
     def peek(self, rows: int) -> tuple[Channels, Floats, Floats]:
-        """A copy of the first rows, up to so many: their channels, times and table of values."""
+        """A view of the first rows, up to so many: their channels, times and table of values."""
         first = self.stretches[0]
-        t, width = np.frombuffer(first.t[: CELL * rows]), len(first.channels)
-        values = np.frombuffer(first.values[: CELL * rows * width])
-        return first.channels, t, values.reshape(len(t), width)
+        t = np.frombuffer(first.t)
+        values = np.frombuffer(first.values).reshape(len(t), len(first.channels))
+        return first.channels, t[:rows], values[:rows]
 
     def remove(self, rows: int) -> None:
         """Takes away rows that `peek` has given."""
         first = self.stretches[0]
-        del first.t[: CELL * rows], first.values[: CELL * rows * len(first.channels)]
+        first.t = first.t[CELL * rows :]
+        first.values = first.values[CELL * rows * len(first.channels) :]
         if not first.t:
             del self.stretches[0]
 

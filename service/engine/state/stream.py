@@ -87,7 +87,7 @@ class Stream:
     @property
     def waits(self) -> bool:
         """Whether its rows are held back for a refit."""
-        return any(member.troubles.refitting for member in (self, *self.sources))
+        return bool(self.troubles.refitting) or any(source.waits for source in self.sources)
 
     @property
     def lane_names(self) -> Channels:
