@@ -6,6 +6,7 @@ import zstandard
 
 from ..batch import Batch, Channels
 from ..entries import Control, Entry, History
+from .decimals import Decimals
 
 _LEVEL = -20  # trying harder costs much of the throughput and gains little on floats
 
@@ -21,7 +22,7 @@ class _Rows(msgspec.Struct, array_like=True, omit_defaults=True):
     layout: memoryview
     lengths: memoryview
     t: memoryview
-    values: memoryview
+    values: memoryview | Decimals
     only_teach: bool = False
 
 
@@ -36,12 +37,14 @@ class Packer:
             return self.compress(msgspec.msgpack.encode(entry))
         batch = entry.batch if isinstance(entry, History) else entry
         bits = np.ascontiguousarray(batch.t, np.float64).view(np.int64)
-        steps = bits.copy()
-        steps[1:] -= bits[:-1]
+        steps = np.empty_like(bits)
+        steps[:1] = bits[:1]
+        np.subtract(bits[1:], bits[:-1], out=steps[1:])
         layout, lengths, t = (
             np.ascontiguousarray(a, "<i8").data for a in (batch.layout, batch.lengths, steps)
         )
-        values = np.ascontiguousarray(batch.values, "<f8").data
+        floats = np.ascontiguousarray(batch.values, np.float64)
+        values = Decimals.of(floats) or floats.astype("<f8", copy=False).data
         rows = _Rows(batch.streams, batch.layouts, layout, lengths, t, values, batch is not entry)
         return self.compress(msgspec.msgpack.encode(rows))
 
@@ -70,7 +73,9 @@ class Unpacker:
             np.frombuffer(entry.layout, "<i8").astype(np.int64),
             np.frombuffer(entry.lengths, "<i8").astype(np.int64),
             np.frombuffer(entry.t, "<i8").cumsum(dtype=np.int64).view(np.float64),
-            np.frombuffer(entry.values, "<f8").astype(np.float64),
+            entry.values.floats()
+            if isinstance(entry.values, Decimals)
+            else np.frombuffer(entry.values, "<f8").astype(np.float64),
         )
         return History(batch) if entry.only_teach else batch
 
