@@ -28,28 +28,28 @@ def byte_at(text: Text, at: int) -> Any:
 @part
 def read_number(text: Text, at: int) -> tuple[float, int]:
     """The number that begins there, and where it ends."""
-    negative = text[at] == _MINUS
-    first = at + negative
+    negative = byte_at(text, at) == _MINUS
+    first, sign = at + negative, 1 - 2 * negative  # a branch on it would be a guess
     digits, at = _read_digits(text, first, 0)
-    if at == first or (text[first] == _ZERO and at > first + 1):
+    if at == first or ((byte_at(text, first) == _ZERO) & (at > first + 1)):
         return 0.0, GIVEN_UP
     whole, power = at, 0
-    if text[at] == _POINT:
+    if byte_at(text, at) == _POINT:
         digits, at = _read_digits(text, whole + 1, digits)
         power = whole + 1 - at
         if power == 0:
             return 0.0, GIVEN_UP
-    if text[at] == _E or text[at] == _CAPITAL_E:
-        sign = text[at + 1]
-        first = at + 1 + ((sign == _MINUS) | (sign == _PLUS))
+    if byte_at(text, at) == _E or byte_at(text, at) == _CAPITAL_E:
+        mark = text[at + 1]
+        first = at + 1 + ((mark == _MINUS) | (mark == _PLUS))
         exponent, at = _read_digits(text, first, 0)
         if at == first:
             return 0.0, GIVEN_UP
-        power += -exponent if sign == _MINUS else exponent
+        power += -exponent if mark == _MINUS else exponent
     if at == whole:
-        return float(-digits if negative else digits), at
+        return float(digits * sign), at
     size = _scaled(digits, power)
-    return -size if negative else size, GIVEN_UP if math.isnan(size) else at
+    return math.copysign(size, sign), GIVEN_UP if math.isnan(size) else at
 
 
 @part
