@@ -18,6 +18,8 @@ WIDTHS = (16, 256, GRAIN)
 RINGS = len(WIDTHS)
 LONG_ENOUGH = 6 * 7 * 86_400.0
 
+_SLOTS = np.arange(2 * CELLS) % CELLS
+
 SUM = layout(("total", "f8"), ("parts", "f8"))
 MEANS = layout(("grain", SUM), ("open", SUM, RINGS), ("cells", "f8", (RINGS, CELLS)))
 # A cell's time is kept as its gap from the one before, which single precision holds well enough.
@@ -85,10 +87,12 @@ def read(
 ) -> tuple[NDArray[np.int64], Floats, Floats]:
     """Each cell's first row, middle time and mean, oldest first."""
     width = int(times.widths[ring])
-    cells = np.arange(max(int(count) // width - CELLS, 0), int(count) // width)
-    slots, ages = cells % CELLS, np.zeros(len(cells))
+    end = int(count) // width
+    first = max(end - CELLS, 0)
+    slots, ages = _SLOTS[first % CELLS :][: end - first], np.zeros(end - first)
     ages[-2::-1] = times.gaps[ring][slots[:0:-1]].cumsum(dtype=np.float64)
-    return cells * width, times.newest[ring] - ages, means.cells[ring][slots]
+    rows = np.arange(first * width, end * width, width)
+    return rows, times.newest[ring] - ages, means.cells[ring][slots]
 
 
 def finest_first(times: Record) -> list[int]:

@@ -1,7 +1,7 @@
 """Reads a lane's past out of its rings, without its habits, at whichever scale is wanted."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -29,6 +29,13 @@ class Stretch:
     cycles: Floats  # what its cycles were due to add
     weights: Floats
     width: int
+
+    @classmethod
+    def without_habits(
+        cls, rows: NDArray[np.int64], times: Floats, values: Floats, width: int
+    ) -> "Stretch":
+        nothing = np.zeros(len(rows))
+        return cls(rows, times, values, nothing, nothing, nothing + 1.0, width)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -79,8 +86,7 @@ class Past(NamedTuple):
             rows, slots = rows[known], slots[known]
         readings, times, own = one.readings[slots], monitor.times[slots], one.habits
         if not (own.cycle_count or own.switching):
-            nothing = np.zeros(len(rows))
-            return Stretch(rows, times, readings, nothing, nothing, nothing + 1.0, 1)
+            return Stretch.without_habits(rows, times, readings, 1)
         local, above = times + monitor.zone, readings - baseline(one.predictor, monitor.clock)
         offsets, weights = habits.offsets(own, schedules, local, above)
         due = self.cycle_offsets(local)
@@ -89,16 +95,22 @@ class Past(NamedTuple):
     def coarse(self, ring: int) -> Stretch:
         monitor, one, _ = self
         rows, times, values = history.read(monitor.history, one.history, ring, monitor.count)
-        known = ~np.isnan(values)
-        rows, times, values = rows[known], times[known], values[known]
+        missing, width = np.isnan(values), int(monitor.history.widths[ring])
+        if np.count_nonzero(missing):
+            rows, times, values = rows[~missing], times[~missing], values[~missing]
+        if not one.habits.cycle_count:
+            return Stretch.without_habits(rows, times, values, width)
         due = self.cycle_offsets(times + monitor.zone)
-        offsets, width = due * (not one.habits.paused), int(monitor.history.widths[ring])
+        offsets = due * (not one.habits.paused)
         return Stretch(rows, times, values + due - offsets, offsets, due, np.ones(len(rows)), width)
 
-    def stretches(self) -> Iterator[Stretch]:
-        """From the finest to the longest."""
-        yield self.recent()
-        yield from map(self.coarse, history.finest_first(self.monitor.history))
+    def stretches(self, wanted: Callable[[int], bool] = lambda _: True) -> Iterator[Stretch]:
+        """From the finest to the longest, of those whose width is `wanted`."""
+        if wanted(1):
+            yield self.recent()
+        for ring in history.finest_first(self.monitor.history):
+            if wanted(int(self.monitor.history.widths[ring])):
+                yield self.coarse(ring)
 
     def covering(self, row: int) -> Stretch:
         """The finest stretch that reaches back to a row, or else the longest."""

@@ -29,8 +29,11 @@ def in_order(values: Floats) -> Floats:
 
 def middle(values: Floats) -> float:
     """The median."""
-    ordered = in_order(values)
-    return ordered.item((len(values) - 1) // 2) / 2 + ordered.item(len(values) // 2) / 2
+    return middle_of_ordered(in_order(values))
+
+
+def middle_of_ordered(ordered: Floats) -> float:
+    return ordered.item((len(ordered) - 1) // 2) / 2 + ordered.item(len(ordered) // 2) / 2
 
 
 def slope(values: Floats) -> float:
@@ -90,7 +93,8 @@ def dispersion(errors: Floats, rows: int) -> float:
 def block_means(values: Floats, rows: int) -> Floats:
     """Means of consecutive blocks, the last of which ends with the last row."""
     blocks = len(values) // rows
-    return values[len(values) - blocks * rows :].reshape(blocks, rows, *values.shape[1:]).mean(1)
+    table = values[len(values) - blocks * rows :].reshape(blocks, rows, *values.shape[1:])
+    return np.add.reduce(table, 1) / rows
 
 
 @allocating

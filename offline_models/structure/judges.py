@@ -80,7 +80,7 @@ class Judges:
             else None,
         )
         self._note("filtering", fit.diagnostics)
-        return np.nan_to_num(fit.anomaly_probability)
+        return np.fmax(fit.anomaly_probability, 0.0)  # a missing cell has none
 
     def _note(self, method: str, diagnostics: Diagnostics) -> None:
         self.methods.add(method)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiled import Floats
-from .dependence import in_order, middle
+from .dependence import in_order, middle, middle_of_ordered
 
 # At most this share of the values lies in the middle half of the gap, and each level has this.
 BETWEEN, LEAST_SHARE = 0.2, 0.08
@@ -31,18 +31,22 @@ class Switching(NamedTuple):
 
 def find_switching(values: Floats) -> Switching | None:
     ordered, outer = in_order(values), round((len(values) - 1) * LEAST_SHARE / 2)
-    upper = values > ordered[outer] / 2 + ordered[-1 - outer] / 2
-    if not LEAST_SHARE <= np.count_nonzero(upper) / len(values) <= 1 - LEAST_SHARE:
+    divide = ordered.item(outer) / 2 + ordered.item(-1 - outer) / 2
+    lower = int(ordered.searchsorted(divide, "right"))
+    if not LEAST_SHARE <= (len(values) - lower) / len(values) <= 1 - LEAST_SHARE:
         return None
-    groups = values[~upper], values[upper]
-    low, high = map(middle, groups)
-    sizes = [1.2 * middle(np.abs(group - middle(group))) for group in groups]
+    groups = ordered[:lower], ordered[lower:]
+    low, high = levels = [middle_of_ordered(group) for group in groups]
+    between = np.count_nonzero(np.abs(values - (low / 2 + high / 2)) < (high - low) / 4)
+    if between / len(values) > BETWEEN:
+        return None
+    sizes = [1.2 * middle(np.abs(one - level)) for one, level in zip(groups, levels, strict=True)]
     if not high - low > APART * sum(sizes) / 2:
         return None
-    between = np.mean(np.abs(values - (low / 2 + high / 2)) < (high - low) / 4)
+    upper = values > divide
     starts = np.flatnonzero(np.diff(upper, prepend=not upper[0]))
     lengths = np.diff(starts, append=len(values))
-    if between > BETWEEN or lengths.max() > LONGEST_SPELL * len(values):
+    if lengths.max() > LONGEST_SPELL * len(values):
         return None
     off, on = lengths[~upper[starts]], lengths[upper[starts]]
     if any(own.max() > UNEVEN * np.median(own) or np.median(own) < 2 for own in (off, on)):

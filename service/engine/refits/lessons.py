@@ -46,12 +46,15 @@ def find_lesson(window: Window, lane: int) -> CycleLesson | SwitchingLesson | No
     job, one = window.job, window.job.lanes[lane]
     if lane in job.halted and one.habits.height:
         return None
+
+    def has_news(width: int) -> bool:
+        stale = job.surveyed // (NEW_CELLS * width) == window.end // (NEW_CELLS * width)
+        cells = window.end / width
+        return cells >= 2 * FEWEST_PHASES and not (stale and cells > CELLS)
+
     switching = None
-    for stretch in window.past(lane).stretches():
-        stale = job.surveyed // (NEW_CELLS * stretch.width) == window.end // (
-            NEW_CELLS * stretch.width
-        )
-        if len(stretch) < 2 * FEWEST_PHASES or (stale and stretch.width * CELLS < window.end):
+    for stretch in window.past(lane).stretches(has_news):
+        if len(stretch) < 2 * FEWEST_PHASES:
             continue
         found = None if one.habits.switching or job.events else find_switching(stretch.values)
         cycle = _find_habitual_cycle(window, lane, stretch)

@@ -55,7 +55,7 @@ class Pool:
         self._hurried: deque[_Order] = deque()
         self._waiting: deque[_Order] = deque()
         self._sent: dict[Worker, deque[_Order]] = {}
-        self._verdicts: dict[Stream, Verdict] = {}
+        self._verdicts: OrderedDict[Stream, Verdict] = OrderedDict()
         self._efforts: dict[Worker, _Effort] = {}
         self._look_at = 0.0
         self._hire()
@@ -85,11 +85,12 @@ class Pool:
         self._verdicts.pop(stream, None)
 
     def arrived(self) -> Iterator[tuple[Stream, Verdict]]:
-        """The verdicts that have come by now. Those that are not taken are kept."""
+        """The verdicts that have come, or come meanwhile. Those that are not taken are kept."""
         self._gather(wait=False)
-        for stream in list(self._verdicts):
-            if stream in self._verdicts:
-                yield self._take(stream)
+        while self._verdicts:
+            yield self._take(next(iter(self._verdicts)))
+            if not self._verdicts:
+                self._gather(wait=False)
 
     def in_order(self) -> Iterator[tuple[Stream, Verdict]]:
         """Waits for each verdict in the order of submission, until none is owed."""

@@ -35,6 +35,7 @@ class Store:
         self._arrays: list[Records] = [np.zeros(0, dtype) for dtype in DTYPES]
         self._streams, self._lanes, self._schedules = _Places(), _Places(), _Places()
         self._blanks: dict[int, State] = {}
+        self._viewed: tuple[int, State] | None = None
 
     @property
     def arrays(self) -> tuple[Records, Records, Records, Records, Records]:
@@ -48,10 +49,11 @@ class Store:
     def view(self, slot: int) -> State:
         """Views that are good until the next `add` or `widen`."""
         feeds, monitors, lanes, taps, _ = self._arrays
-        feed = feeds[slot]
-        first = int(feed["first_lane"])
-        own = slice(first, first + int(feed["lanes"]))
-        return State(feeds[slot : slot + 1], monitors[slot : slot + 1], lanes[own], taps[own])
+        if self._viewed is None or self._viewed[0] != slot:  # one alarm asks dozens of times
+            first, one = int(feeds[slot]["first_lane"]), slice(slot, slot + 1)
+            own = slice(first, first + int(feeds[slot]["lanes"]))
+            self._viewed = slot, State(feeds[one], monitors[one], lanes[own], taps[own])
+        return self._viewed[1]
 
     def schedules(self, slot: int) -> Records:
         feed = self.feeds[slot]
@@ -107,7 +109,7 @@ class Store:
         """Keeps only a stream's first lanes."""
         feed = self.feeds[slot]
         self._lanes.give_back(int(feed.first_lane) + lanes, int(feed.lanes) - lanes)
-        feed.lanes = lanes
+        feed.lanes, self._viewed = lanes, None
 
     def disown(self) -> None:
         """For a forked process, which would otherwise keep a copy of every page that changes."""
@@ -116,7 +118,7 @@ class Store:
 
     def _write(self, which: int, start: int, records: Records) -> None:
         """Copies bytes, which is a hundred times quicker than copying records field by field."""
-        size, end = records.dtype.itemsize, start + len(records)
+        size, end, self._viewed = records.dtype.itemsize, start + len(records), None
         if end > len(self._arrays[which]):
             self._arrays[which] = None
             if end * size > len(self._memory[which]):
