@@ -19,7 +19,7 @@ Peaks = NDArray[np.int16]
 BLOCKS = 32
 # Peaks are kept as logarithms, in this many steps to a factor of e, which spans every float.
 STEPS = 44.0
-ZERO, EMPTY = -32_767, -32_768
+HIGHEST, ZERO, EMPTY = 31_000, -32_767, -32_768
 # With this many clean blocks the highest is left out, as it may hold a fault that nobody saw.
 TRIMMED_FROM = 8
 # A gauge that is past its limit signals again only for something this many times as far out.
@@ -135,7 +135,7 @@ def forget(gauges: Record, memories: Record) -> None:
 
 @part
 def _stored(value: float) -> int:
-    return min(math.ceil(STEPS * math.log(value)), 31_000) if value > 0.0 else ZERO
+    return min(math.ceil(STEPS * math.log(value)), HIGHEST) if value > 0.0 else ZERO
 
 
 @part
@@ -151,7 +151,7 @@ def _sort(peaks: Peaks, work: Peaks) -> int:
     """
     count = count_above(peaks, EMPTY)
     for k in range(count):
-        work[k] = -ZERO
+        work[k] = HIGHEST
     for k in range(BLOCKS):
         if peaks[k] != EMPTY:
             work[np.uint64(count - 1 - count_above(peaks, peaks[k]))] = peaks[k]

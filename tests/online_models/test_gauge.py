@@ -41,7 +41,7 @@ def test_what_is_usual_is_read_from_the_order_of_the_peaks(unit):
 @pytest.mark.parametrize("seed", range(20))
 def test_peaks_are_put_in_order_whatever_their_ties_and_gaps(seed):
     random, memories = np.random.default_rng(seed), np.zeros(2, gauge.MEMORY)
-    kinds = [gauge.EMPTY, gauge.ZERO, 31_000, *random.integers(-9000, 9000, 2 * seed)]
+    kinds = [gauge.EMPTY, gauge.ZERO, gauge.HIGHEST, *random.integers(-9000, 9000, 2 * seed)]
     memories["peaks"][0] = peaks = random.choice(kinds, gauge.BLOCKS)
     count = compiled_sort(memories)
     assert memories["peaks"][1, :count].tolist() == sorted(peaks[peaks != gauge.EMPTY])

@@ -176,8 +176,7 @@ class Driver:
             self.alerts += signals.review(stream, [])
         else:
             feeds, monitors, _, _ = stream.state
-            _, (stamp,), _ = stream.backlog.peek(1)
-            t = float(believed(feeds[0], clip(float(stamp), LATEST)))
+            t = float(believed(feeds[0], clip(stream.backlog.next_time(), LATEST)))
             if signal == RETURNING:
                 self.alerts += silence.come_back(stream, t)
             else:

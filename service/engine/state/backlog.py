@@ -53,8 +53,14 @@ class Backlog:
             cells = bytearray(values[start * width : end * width])
             self.stretches.append(Stretch(channels, bytearray(t[start:end]), cells))
 
+    def next_time(self) -> float:
+        return np.frombuffer(self.stretches[0].t).item(0)
+
     def peek(self, rows: int) -> tuple[Channels, Floats, Floats]:
-        """A view of the first rows, up to so many: their channels, times and table of values."""
+        """The first rows, up to so many: their channels, times and table of values.
+
+        These are views, so `remove` must come before the next `add`.
+        """
         first = self.stretches[0]
         t = np.frombuffer(first.t)
         values = np.frombuffer(first.values).reshape(len(t), len(first.channels))
