@@ -33,8 +33,8 @@ from .snapshots import Snapshots
 _BACKLOG_ROWS = 1_000_000  # waiting behind refits; beyond this, producers wait instead
 _LAPSE_SECONDS = 5.0  # a longer gap between ticks was our absence, not the sensors' silence
 _VERDICT_SECONDS = 0.0005  # of each turn, at least
-# Setting values aside takes next to no time, but taking them up later may take so long for each.
-_SECONDS_A_VALUE = 5e-7
+# Enough to take up as much of the backlog as has just been fed. A long one costs at each snapshot.
+_SECONDS_A_NUMBER = 3e-7
 _EXPIRY_SECONDS = 60.0
 _EXPIRED_A_GROUP = 1000
 _TOTALS = ("late", "missing", "refused", "refits_failed", "refits_unconverged")
@@ -73,7 +73,7 @@ class Detector:
         self._current: set[str] = set()
         self._counted: Counter[str] = Counter()
         self._ticked = time.time()
-        self._expire_at = self._feeding_needs = 0.0
+        self._expire_at = self._verdict_seconds = 0.0
 
     @property
     def overloaded(self) -> bool:
@@ -123,13 +123,13 @@ class Detector:
 
     def feed(self, entry: Batch | History) -> None:
         """For observations that are in the open group already."""
-        began, batch = time.monotonic(), entry if isinstance(entry, Batch) else entry.batch
+        batch = entry if isinstance(entry, Batch) else entry.batch
         self.snapshots.rows += len(batch)
         alerts = apply(self.engine, entry, time.time())
         if isinstance(entry, History):
             alerts += self._left_open(entry, dict.fromkeys(entry.batch.streams), alerts)
         self.snapshots.log(alerts, self._hub.commits.group)
-        self._feeding_needs += max(time.monotonic() - began, _SECONDS_A_VALUE * batch.values.size)
+        self._verdict_seconds += _SECONDS_A_NUMBER * (batch.t.size + batch.values.size)
 
     def control(self, entry: Expect | Reset | Forget) -> None:
         """Applies it, and puts it in the open group."""
@@ -158,8 +158,8 @@ class Detector:
         return len(changed)
 
     def apply_verdicts(self) -> None:
-        """For about as long as the last observations need, so that neither starves the other."""
-        seconds, self._feeding_needs = max(self._feeding_needs, _VERDICT_SECONDS), 0.0
+        """For a time in step with the last observations, so that neither starves the other."""
+        seconds, self._verdict_seconds = max(self._verdict_seconds, _VERDICT_SECONDS), 0.0
         self.snapshots.log(self.engine.collect(seconds), self._hub.commits.group)
 
     def tick(self) -> None:
