@@ -47,7 +47,8 @@ def gateway_folders(shared: Path) -> list[Path]:
 
 
 def write_segments(folder: Path, journal: Iterable[tuple[int, Entry]]) -> None:
-    packer, entries, size, position = Packer(), [], 0, 0
+    # Version 1 has no decimals, and a job of shiftwatch 0.1 would skip them as damage.
+    packer, entries, size, position = Packer(decimals=False), [], 0, 0
     for position, entry in journal:
         entries.append(packer.pack(entry))
         size += len(entries[-1])

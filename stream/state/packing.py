@@ -29,7 +29,8 @@ class _Rows(msgspec.Struct, array_like=True, omit_defaults=True):
 class Packer:
     """Keeps its working memory between calls, so one thread at a time may use it."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, decimals: bool = True) -> None:
+        self._decimals = decimals
         self.compress = zstandard.ZstdCompressor(_LEVEL, write_checksum=True).compress
 
     def pack(self, entry: Entry) -> bytes:
@@ -44,7 +45,8 @@ class Packer:
             np.ascontiguousarray(a, "<i8").data for a in (batch.layout, batch.lengths, steps)
         )
         floats = np.ascontiguousarray(batch.values, np.float64)
-        values = Decimals.of(floats) or floats.astype("<f8", copy=False).data
+        decimals = Decimals.of(floats) if self._decimals else None
+        values = decimals or floats.astype("<f8", copy=False).data
         rows = _Rows(batch.streams, batch.layouts, layout, lengths, t, values, batch is not entry)
         return self.compress(msgspec.msgpack.encode(rows))
 
