@@ -43,8 +43,9 @@ def test_a_refused_batch_is_reported_and_the_others_arrive(daemon):
         with pytest.raises(Refused, match="the daemon takes 9,"):
             publisher.send([at(0)] * 1000)
         publisher.send(at(1))
-        go_on = threading.Event()
-        daemon.daemon.call(lambda _: go_on.wait(30))  # so that all are in flight together
+        held, go_on = threading.Event(), threading.Event()
+        daemon.daemon.call(lambda _: (held.set(), go_on.wait(30)))
+        assert held.wait(30)  # so that all are in flight together
         publisher.send(at("noon"))
         publisher.send(at(3))
         go_on.set()
